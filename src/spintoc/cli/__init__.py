@@ -1,0 +1,1 @@
+"""The command line. Each module without a leading underscore is the command of its name."""

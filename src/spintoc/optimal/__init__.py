@@ -1,0 +1,1 @@
+"""The time-optimal problem in reduced units: geodesics, their solver and their proofs."""

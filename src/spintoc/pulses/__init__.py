@@ -1,0 +1,1 @@
+"""Pulses in lab units: exact, composite and refined."""

@@ -1,0 +1,124 @@
+"""What every pulse offers, however it was found."""
+
+import html
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spintoc import su2
+from spintoc.aliases import Complexes, Floats
+from spintoc.errors import InputError, SolveError
+from spintoc.gates import describe_gate
+from spintoc.nuclei import Spin
+from spintoc.units import format_si
+from spintoc.waveform import Waveform
+
+# Samples stay this far inside the ball, so they still lie in it when rounded to 12 digits.
+BALL_MARGIN = 1e-11
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Pulse:
+    """A field that applies one gate to each spin.
+
+    Attributes:
+        spins: the species, the first being the left factor of Kronecker products.
+        gates: the target unitaries, (spins, 2, 2).
+        max_field: the bound on |B| in tesla.
+        waveform: the samples to play.
+        infidelity: 1 - |tr(V^dagger U)/d|^2 of those samples, on the model designed for.
+    """
+
+    kind: ClassVar[str] = "sampled"
+
+    spins: tuple[Spin, ...]
+    gates: Complexes
+    max_field: float
+    waveform: Waveform
+    infidelity: float
+
+    def __post_init__(self) -> None:
+        if self.waveform.peak > self.max_field:
+            raise SolveError(
+                f"The pulse reaches {self.waveform.peak:.12g} T, above the bound of "
+                f"{self.max_field:.12g} T, so it is not returned."
+            )
+
+    @property
+    def duration(self) -> float:
+        """Length of the pulse in seconds."""
+        return self.waveform.duration
+
+    def field(self, time: ArrayLike) -> Floats:
+        """Return B in tesla at times in seconds, zero outside the pulse; (n,) to (n, 3)."""
+        return self.waveform.at(time)
+
+    def bloch(self, time: ArrayLike, start: ArrayLike = (0, 0, 1)) -> Floats:
+        """Return each spin's Bloch vector, from `start`, without coupling or distortion.
+
+        Times in seconds, (n,), give (n, spins, 3).
+        """
+        if np.shape(start) != (3,):
+            raise InputError(f"start: {start!r} is not a Bloch vector. Give three numbers.")
+        return su2.rotate(self._rotations(np.clip(time, 0.0, self.duration)), start)
+
+    def summary(self) -> dict[str, Any]:
+        """Return the pulse's figures in SI as plain data, as `--json` prints them."""
+        return {
+            "kind": self.kind,
+            "spins": [spin.name for spin in self.spins],
+            "gates": [describe_gate(gate) for gate in self.gates],
+            "max_field_T": self.max_field,
+            "duration_s": self.duration,
+            "infidelity": self.infidelity,
+            "sample_rate_Hz": self.waveform.sample_rate,
+            "samples": len(self.waveform),
+            "sampled_duration_s": self.waveform.duration,
+            "peak_field_T": self.waveform.peak,
+        }
+
+    def rows(self) -> list[tuple[str, str]]:
+        """Return the (label, text) lines of the readable summary."""
+        targets = zip(self.gates, self.spins, strict=True)
+        waveform = self.waveform
+        return [
+            ("Gates", ", ".join(f"{describe_gate(g)} on {spin.name}" for g, spin in targets)),
+            ("Field limit", format_si(self.max_field, "T", 6)),
+            ("Duration", f"{format_si(self.duration, 's')} ({self.kind})"),
+            (
+                "Waveform",
+                f"{len(waveform)} samples at {format_si(waveform.sample_rate, 'Hz', 6)}, "
+                f"{format_si(waveform.duration, 's')}, peak {format_si(waveform.peak, 'T')}",
+            ),
+            ("Infidelity", f"{self.infidelity:.2g} (of the samples, simulated)"),
+        ]
+
+    def __repr__(self) -> str:
+        rows = self.rows()
+        width = max(len(label) for label, _ in rows)
+        return "\n".join(f"{label:<{width}}  {text}" for label, text in rows)
+
+    def _repr_html_(self) -> str:
+        cells = "".join(
+            f'<tr><th>{html.escape(label)}</th><td style="text-align:left">'
+            f"{html.escape(text)}</td></tr>"
+            for label, text in self.rows()
+        )
+        return f"<table>{cells}</table>"
+
+    def _rotations(self, time: Floats) -> Floats:
+        """Return each spin's propagator at times within the pulse; (...) to (..., spins, 4)."""
+        waveform = self.waveform
+        history = su2.running_product(uncoupled_steps(self.spins, waveform.field, waveform.step))
+        done = np.minimum(time * waveform.sample_rate, len(waveform)).astype(int)
+        field = np.vstack([waveform.field, np.zeros(3)])[done]
+        rest = (time - done * waveform.step)[..., None]
+        return su2.multiply(uncoupled_steps(self.spins, field, rest), history[done])
+
+
+def uncoupled_steps(spins: tuple[Spin, ...], field: Floats, seconds: float | Floats) -> Floats:
+    """Return exp(+i gamma B.sigma t/2) for each spin; tesla (..., 3) to (..., spins, 4)."""
+    gammas = np.array([spin.gamma for spin in spins])
+    return su2.exp(-0.5 * gammas[:, None] * (field * seconds)[..., None, :])
