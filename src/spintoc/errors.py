@@ -1,5 +1,7 @@
 """The errors spintoc raises on purpose. Each message names the cause and the remedy."""
 
+from typing import Any
+
 
 class SpintocError(Exception):
     """Base of every error below."""
@@ -10,7 +12,14 @@ class InputError(SpintocError, ValueError):
 
 
 class SolveError(SpintocError, RuntimeError):
-    """No result passed its final check, so none is returned."""
+    """No result passed its final check, so none is returned.
+
+    `partial` holds the results that did pass, where several were asked for.
+    """
+
+    def __init__(self, message: str, partial: Any = None) -> None:
+        super().__init__(message)
+        self.partial = partial
 
 
 class InstrumentError(SpintocError, RuntimeError):

@@ -1,0 +1,117 @@
+"""The closed-form control and trajectory of the paper's Theorem 1, in reduced units."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spintoc import su2
+from spintoc.aliases import Complexes, Floats, Phase
+from spintoc.optimal.canonical import canonical_form
+from spintoc.optimal.orbits import aligning_rotation
+
+# The final check: each spin ends within this angle, times 1 + the canonical time, of its gate.
+MISS_PER_RADIAN = 1e-11
+
+
+class Status(IntEnum):
+    """What became of one target."""
+
+    SOLVED = 0
+    UNSOLVED = 1
+    NOT_UNITARY = 2
+    NOT_SPECIAL = 3
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Geodesic:
+    """A control of unit strength that turns at a steady rate, and the target it is meant for.
+
+    With exp(v) short for exp(-i v.sigma), and g = 1 or `ratio`:
+
+        u(t) = P turned by 2 |A| t about A,    U_g(t) = exp(A t) exp((g P - A) t)
+
+    Attributes:
+        ratio: gamma_2 / gamma_1.
+        time: the reduced duration.
+        axis: A, (3,).
+        start: P = u(0), a unit vector, (3,).
+        target: the two gates as quaternions, (2, 4).
+        phase: which signs of the target count as reaching it.
+        integers: the paper's (s, m, l, k), if Theorem 2 gave this geodesic and b is not zero.
+    """
+
+    ratio: float
+    time: float
+    axis: Floats
+    start: Floats
+    target: Floats
+    phase: Phase = "free"
+    integers: tuple[int, int, int, int] | None = None
+
+    @property
+    def omega(self) -> float:
+        """The paper's omega = |A|; the control turns at twice this rate."""
+        return float(np.linalg.norm(self.axis))
+
+    @property
+    def a(self) -> float:
+        """The paper's a: the steady part of the control, along A."""
+        return float(self._pole @ self.start)
+
+    @property
+    def b(self) -> float:
+        """The paper's b >= 0: the turning part of the control, with a^2 + b^2 = 1."""
+        return float(np.linalg.norm(np.cross(self._pole, self.start)))
+
+    @property
+    def frame(self) -> Complexes:
+        """The paper's Y, (2, 2): -i u(0).sigma = Y^dagger (i a sz - i b sy) Y, A along -z."""
+        ours = np.array([self._pole, self.start])
+        papers = np.array([[0.0, 0.0, -1.0], [0.0, self.b, -self.a]])
+        return su2.to_matrix(aligning_rotation(ours, papers))
+
+    @property
+    def harmonics(self) -> Floats:
+        """Rows c0, c1, c2 of u(t) = c0 + c1 cos(2 omega t) + c2 sin(2 omega t), (3, 3)."""
+        steady = self.a * self._pole
+        return np.array([steady, self.start - steady, np.cross(self._pole, self.start)])
+
+    def control(self, time: ArrayLike) -> Floats:
+        """Return u(t); reduced times (n,) give (n, 3)."""
+        turned = 2 * self.omega * np.asarray(time, dtype=float)
+        waves = np.stack([np.ones_like(turned), np.cos(turned), np.sin(turned)], axis=-1)
+        return waves @ self.harmonics
+
+    def quaternions(self, time: ArrayLike) -> Floats:
+        """Return both spins' propagators as quaternions; reduced times (n,) give (n, 2, 4)."""
+        t = np.asarray(time, dtype=float)[..., None, None]
+        drift = np.outer([1.0, self.ratio], self.start) - self.axis
+        return su2.multiply(su2.exp(t * self.axis), su2.exp(t * drift))
+
+    def trajectory(self, time: ArrayLike) -> Complexes:
+        """Return U1(t) and U2(t); reduced times (n,) give (n, 2, 2, 2)."""
+        return su2.to_matrix(self.quaternions(time))
+
+    def reaches_target(self) -> bool:
+        """Say whether the control keeps to |u| = 1 and ends on the target, to rounding."""
+        miss = su2.multiply(su2.inverse(self.target), self.quaternions(self.time))
+        allowed = MISS_PER_RADIAN * (1 + abs(canonical_form(self.ratio).span) * self.time)
+        return bool(
+            abs(np.linalg.norm(self.start) - 1) < 1e-12
+            and self.time >= 0
+            and np.linalg.norm(miss[:, 1:], axis=1).max() < 1.01 * allowed
+            and (self.phase == "free" or miss[0, 0] * miss[1, 0] > 0)
+        )
+
+    def __repr__(self) -> str:
+        integers = f", (s, m, l, k)={self.integers}" if self.integers else ""
+        return (
+            f"Geodesic(ratio={self.ratio:.8g}, time={self.time:.8g}, omega={self.omega:.7g}, "
+            f"a={self.a:.7g}, b={self.b:.7g}, phase={self.phase!r}{integers})"
+        )
+
+    @property
+    def _pole(self) -> Floats:
+        return self.axis / self.omega if self.omega > 0 else self.start

@@ -1,0 +1,149 @@
+"""The shortest controls for many gate pairs at once."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spintoc.aliases import Complexes, Floats, Phase, Progress
+from spintoc.errors import InputError, SolveError
+from spintoc.gates import as_phase
+from spintoc.optimal.canonical import canonical_form
+from spintoc.optimal.geodesic import Geodesic, Status
+from spintoc.optimal.single import solve_targets
+
+MAX_TARGETS = 100_000_000  # the result takes 128 bytes a target
+_CHUNK = 2048
+_REASONS = {
+    Status.UNSOLVED: "no control passed the final check",
+    Status.NOT_UNITARY: "a matrix is not a finite unitary",
+    Status.NOT_SPECIAL: "phase='su4' needs matrices of determinant 1",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Geodesics:
+    """Many geodesics as arrays, with the fields of `Geodesic`; indexing gives one.
+
+    `time` is (n,), `axis` and `start` are (n, 3) and `target` is (n, 2, 4). `failures` maps
+    the index of each unsolved target, whose numbers are NaN, to the reason.
+    """
+
+    ratio: float
+    time: Floats
+    axis: Floats
+    start: Floats
+    target: Floats
+    phase: Phase
+    failures: dict[int, str]
+
+    @property
+    def omega(self) -> Floats:
+        """The paper's omega, (n,)."""
+        return np.linalg.norm(self.axis, axis=1)
+
+    @property
+    def a(self) -> Floats:
+        """The paper's a, (n,)."""
+        return np.sum(self._pole * self.start, axis=1)
+
+    @property
+    def b(self) -> Floats:
+        """The paper's b, (n,)."""
+        return np.linalg.norm(np.cross(self._pole, self.start), axis=1)
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __getitem__(self, index: int) -> Geodesic:
+        index = range(len(self))[index]
+        if index in self.failures:
+            raise SolveError(f"Target {index} was not solved: {self.failures[index]}.")
+        fields = (self.axis[index], self.start[index], self.target[index])
+        axis, start, target = (field.copy() for field in fields)
+        return Geodesic(self.ratio, float(self.time[index]), axis, start, target, self.phase)
+
+    def __repr__(self) -> str:
+        return f"Geodesics({len(self)} at ratio {self.ratio:.8g}, {len(self.failures)} unsolved)"
+
+    @property
+    def _pole(self) -> Floats:
+        omega = self.omega[:, None]
+        return np.divide(self.axis, omega, out=self.start.copy(), where=omega > 0)
+
+
+def solve_many(
+    ratio: float,
+    u1s: ArrayLike,
+    u2s: ArrayLike,
+    phase: str = "free",
+    *,
+    threads: int | None = None,
+    strict: bool = True,
+    progress: Progress | None = None,
+) -> Geodesics:
+    """Solve, as `solve` does, for each pair of unitaries in two (n, 2, 2) arrays.
+
+    Args:
+        threads: how many to use, by default one per core. The results do not depend on it.
+        strict: if a target cannot be solved, raise a `SolveError` that names it and holds all
+            the other results as `.partial`. With False, return those results.
+        progress: called with (done, total).
+    """
+    from spintoc.optimal.protocol import read_rows
+
+    form, mode = canonical_form(ratio), as_phase(phase)
+    if threads is not None and not (isinstance(threads, int | np.integer) and threads > 0):
+        raise InputError(f"threads: {threads!r} is not a positive whole number.")
+    gates = _stack(u1s, "u1s"), _stack(u2s, "u2s")
+    count = len(gates[0])
+    if count != len(gates[1]):
+        raise InputError(f"u1s has {count} gates but u2s has {len(gates[1])}. Give equally many.")
+    target, rows = np.empty((count, 2, 4)), np.empty((count, 7))
+    status = np.full(count, Status.UNSOLVED, dtype=np.int64)
+
+    def solve_chunk(first: int) -> int:
+        part = slice(first, first + _CHUNK)
+        for spin in range(2):
+            matrices = np.require(gates[spin][part], requirements=["C", "W"])
+            read_rows(matrices, mode == "free", target[part], spin, status[part])
+        solve_targets(form, mode, target[part], rows[part], status[part])
+        return min(first + _CHUNK, count)
+
+    pool = ThreadPoolExecutor(threads or os.cpu_count())
+    try:
+        for done in pool.map(solve_chunk, range(0, count, _CHUNK)):
+            if progress:
+                progress(done, count)
+    finally:
+        pool.shutdown(cancel_futures=True)  # so that Ctrl-C does not wait for the rest
+
+    failed = np.flatnonzero(status)
+    rows[failed], target[failed] = np.nan, np.nan
+    failures = {int(index): _REASONS[Status(status[index])] for index in failed}
+    result = Geodesics(form.ratio, rows[:, 0], rows[:, 1:4], rows[:, 4:], target, mode, failures)
+    if failures and strict:
+        named = "; ".join(f"index {index}: {failures[index]}" for index in failed[:10].tolist())
+        raise SolveError(
+            f"{len(failed)} of {count} targets were not solved ({named}). The other results are "
+            "in this error's .partial; strict=False returns them instead.",
+            partial=result,
+        )
+    return result
+
+
+def _stack(gates: ArrayLike, name: str) -> Complexes:
+    try:
+        array = np.asarray(gates)
+        if array.ndim == 3 and len(array) > MAX_TARGETS:
+            raise InputError(f"{name} has over {MAX_TARGETS:,} gates. Solve them in parts.")
+        array = np.asarray(array, dtype=complex)
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is not an array of numbers. Give shape (n, 2, 2).") from None
+    if array.shape[1:] != (2, 2):
+        raise InputError(f"{name} has shape {array.shape}. Give shape (n, 2, 2).")
+    return array

@@ -1,0 +1,95 @@
+"""Independent physics for the tests: SciPy and QuTiP, and nothing from spintoc."""
+
+import csv
+from functools import reduce
+from pathlib import Path
+
+import numpy as np
+from scipy.integrate import solve_ivp
+from scipy.linalg import expm
+from targets import matrices
+
+SIGMA = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+GAMMA = {"1H": 2.6752218708e8, "13C": 6.728284e7, "15N": -2.71261804e7, "31P": 1.08394e8}
+DATA = Path(__file__).parent / "data"
+
+
+def reference_rows():
+    """Return (kind, ratio, two matrices, least time by phase mode) for each reference target."""
+    with (DATA / "reference_times.csv").open(newline="") as file:
+        return [
+            (
+                row["kind"],
+                float(row["ratio"]),
+                matrices(np.array([[float(row[k + i]) for k in "wxyz"] for i in "12"])),
+                {phase: float(row[f"time_{phase}"]) for phase in ("free", "su4")},
+            )
+            for row in csv.DictReader(file)
+        ]
+
+
+def rot(axis, degrees):
+    return expm(-0.5j * np.radians(degrees) * SIGMA["xyz".index(axis)])
+
+
+def kron(factors):
+    return reduce(np.kron, factors)
+
+
+def infidelity(reached, target):
+    return 1 - abs(np.trace(target.conj().T @ reached) / len(target)) ** 2
+
+
+def replay(geodesic):
+    """Integrate a control in reduced units; (2, 2, 2)."""
+    g = np.array([1.0, geodesic.ratio])[:, None, None]
+
+    def slope(t, u):
+        generator = np.tensordot(geodesic.control(t), SIGMA, 1)
+        return (-1j * g * generator @ u.reshape(2, 2, 2)).ravel()
+
+    start = np.array([np.eye(2), np.eye(2)], dtype=complex).ravel()
+    path = solve_ivp(slope, (0, geodesic.time), start, method="DOP853", rtol=1e-12, atol=1e-13)
+    return path.y[:, -1].reshape(2, 2, 2)
+
+
+def operators(count):
+    """Return sigma on each spin, (count, 3, d, d)."""
+    spins = range(count)
+    return np.array(
+        [[kron([s if i == j else np.eye(2) for j in spins]) for s in SIGMA] for i in spins]
+    )
+
+
+def hamiltonian(spins, couplings=None):
+    """Return the coupling term (d, d) and the terms per tesla (3, d, d)."""
+    sigma = operators(len(spins))
+    drift = np.zeros(sigma.shape[2:], dtype=complex)
+    for (i, j), hertz in (couplings or {}).items():
+        drift += np.pi * hertz / 2 * np.sum(sigma[i] @ sigma[j], axis=0)
+    return drift, -0.5 * np.tensordot([GAMMA[spin] for spin in spins], sigma, 1)
+
+
+def play(field, step, spins, couplings=None, rise_time=0.0):
+    """Return the unitary of held samples; with a rise time, until ten tau after the last."""
+    drift, drive = hamiltonian(spins, couplings)
+    steps = np.full(len(field), step)
+    if rise_time:
+        tau, parts = rise_time / np.log(9), 4
+        field = np.vstack([np.repeat(field, parts, axis=0), np.zeros((1000, 3))])
+        steps = np.concatenate([np.repeat(steps, parts) / parts, np.full(1000, tau / 100)])
+        now = np.zeros(3)
+        for k, dt in enumerate(steps):
+            held = field[k].copy()
+            field[k] = held + (now - held) * -np.expm1(-dt / tau) * tau / dt
+            now = held + (now - held) * np.exp(-dt / tau)
+    factors = expm(-1j * steps[:, None, None] * (drift + np.tensordot(field, drive, 1)))
+    return reduce(lambda total, factor: factor @ total, factors, np.eye(len(drift)))
+
+
+def read_csv(path):
+    """Return the step and the field of a waveform file."""
+    lines = [line for line in Path(path).read_text("utf-8").splitlines() if line[0] != "#"]
+    assert lines[0] == "time_s,bx_T,by_T,bz_T"
+    table = np.loadtxt(lines[1:], delimiter=",")
+    return table[1, 0] - table[0, 0], table[:, 1:]
