@@ -29,11 +29,12 @@ if TYPE_CHECKING:
     from spintoc.optimal.single import solve as solve
     from spintoc.pulses.composite import composite_pulse as composite_pulse
     from spintoc.pulses.designer import design as design
+    from spintoc.pulses.designer import length_tradeoff as length_tradeoff
+    from spintoc.pulses.gate_sets import gate_set as gate_set
     from spintoc.pulses.pairs import design_pairs as design_pairs
     from spintoc.pulses.pulse import Pulse as Pulse
     from spintoc.pulses.sequences import cnot as cnot
     from spintoc.pulses.sequences import sequence as sequence
-    from spintoc.pulses.tradeoff import length_tradeoff as length_tradeoff
     from spintoc.spin_system import SpinSystem as SpinSystem
     from spintoc.waveform import Waveform as Waveform
 
@@ -52,11 +53,11 @@ __getattr__, __dir__, __all__ = lazy_loader.attach(
         "optimal.orbits": ["orbit", "same_orbit"],
         "optimal.single": ["solve"],
         "pulses.composite": ["composite_pulse"],
-        "pulses.designer": ["design"],
+        "pulses.designer": ["design", "length_tradeoff"],
+        "pulses.gate_sets": ["gate_set"],
         "pulses.pairs": ["design_pairs"],
         "pulses.pulse": ["Pulse"],
         "pulses.sequences": ["cnot", "sequence"],
-        "pulses.tradeoff": ["length_tradeoff"],
         "spin_system": ["SpinSystem"],
         "waveform": ["Waveform"],
     },

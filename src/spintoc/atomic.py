@@ -61,6 +61,21 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
             raise
 
 
+@contextmanager
+def new_folder(path: Path | None) -> Iterator[None]:
+    """Make sure of a folder, if one is named; one made here is removed if the block fails."""
+    made = path is not None and not path.exists()
+    if path is not None:
+        with _explained(path):
+            path.mkdir(parents=True, exist_ok=True)
+    try:
+        yield
+    except BaseException:
+        if path is not None and made and not any(path.iterdir()):
+            path.rmdir()
+        raise
+
+
 def write_text(path: str | os.PathLike[str], text: str) -> None:
     """Write UTF-8 text atomically, with its line endings as given."""
     with atomic_path(path) as draft:

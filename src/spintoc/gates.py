@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -91,6 +91,13 @@ def as_gates(values: GateLike, count: int) -> Complexes:
             "with I for a spin that is to stay as it is."
         )
     return np.array([as_gate(item) for item in items])
+
+
+def count_gates(values: GateLike) -> int:
+    """Return how many entries a sequence of gates, or comma-separated text, has."""
+    if isinstance(values, str):
+        return len(_split(values))
+    return len(values) if isinstance(values, Sized) else 1
 
 
 def as_phase(phase: str) -> Phase:

@@ -99,6 +99,14 @@ def as_spins(values: str | Iterable[SpinLike]) -> tuple[Spin, ...]:
     return tuple(as_spin(value) for value in values)
 
 
+def group_species(spins: tuple[Spin, ...]) -> tuple[tuple[Spin, ...], list[int]]:
+    """Return the distinct species in order of appearance, and each spin's index among them."""
+    first: dict[float, Spin] = {}
+    for spin in spins:
+        first.setdefault(spin.gamma, spin)
+    return tuple(first.values()), [list(first).index(spin.gamma) for spin in spins]
+
+
 def _isotope(text: str) -> str | None:
     """Return the usual spelling of an isotope, known or not; None if the text is no isotope."""
     if text in _NICKNAMES:

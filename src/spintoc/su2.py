@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from spintoc.aliases import Complexes, Floats
 
 PAULI: Complexes = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+_BASIS: Complexes = np.array([np.eye(2), *(-1j * PAULI)])
 IDENTITY: Floats = np.array([1.0, 0.0, 0.0, 0.0])
 
 
@@ -74,7 +75,7 @@ def running_product(steps: Floats) -> Floats:
 
 def to_matrix(q: Floats) -> Complexes:
     """Return the 2x2 matrices of quaternions; (..., 4) to (..., 2, 2)."""
-    return q[..., 0, None, None] * np.eye(2) - 1j * np.tensordot(q[..., 1:], PAULI, axes=1)
+    return np.tensordot(q, _BASIS, axes=1)
 
 
 def from_matrix(matrix: ArrayLike) -> Floats:

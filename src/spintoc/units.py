@@ -4,9 +4,12 @@ import math
 import numbers
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, Literal, TypeAlias
+
+import numpy as np
 
 from spintoc.aliases import QuantityLike
 from spintoc.errors import InputError
@@ -81,6 +84,28 @@ def positive_si(value: QuantityLike, kind: Kind, name: str, *, or_zero: bool = F
     return result
 
 
+def si_unit(kind: Kind) -> str:
+    """Return the symbol of the unit that `to_si` returns a kind of quantity in."""
+    return _DIMENSIONS[kind].si_unit
+
+
+def several(value: Any, count: int, name: str) -> list[Any]:
+    """Return `count` values from either that many or one for all."""
+    if isinstance(value, str) or not np.iterable(value):
+        return [value] * count
+    values = list(value)
+    if len(values) != count:
+        raise InputError(f"{name}: there are {len(values)} values. Give {count}, or one for all.")
+    return values
+
+
+def whole_number(value: object, name: str, least: int, most: int) -> int:
+    """Check a count or an index."""
+    if not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
+        raise InputError(f"{name}: {value!r} is not a whole number from {least:,} to {most:,}.")
+    return int(value)
+
+
 def format_si(value: float, unit: str, digits: int = 4) -> str:
     """Write an SI value with an ASCII prefix, such as '60.7 us'."""
     rounded = float(f"{value:.{digits}g}")
@@ -89,6 +114,12 @@ def format_si(value: float, unit: str, digits: int = 4) -> str:
     power = min(max(3 * math.floor(math.log10(abs(rounded)) / 3), -12), 0 if unit == "s" else 9)
     prefix = next(p for p, n in _PREFIXES.items() if n == power)
     return f"{rounded / 10.0**power:.{max(digits, 3)}g} {prefix}{unit}"
+
+
+def format_rows(rows: Sequence[tuple[str, str]]) -> str:
+    """Write (label, text) pairs as two aligned columns."""
+    width = max(len(label) for label, _ in rows)
+    return "\n".join(f"{label:<{width}}  {text}" for label, text in rows)
 
 
 def _unreadable(value: object, kind: Kind, name: str, fault: str) -> InputError:

@@ -1,5 +1,7 @@
 """A sampled three-axis field."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +11,7 @@ from spintoc.aliases import Floats, QuantityLike
 from spintoc.errors import InputError
 from spintoc.units import format_si, positive_si
 
+AXES = ("x", "y", "z")
 MAX_SAMPLES = 10_000_000
 
 
@@ -23,17 +26,7 @@ class Waveform:
     sample_rate: float
 
     def __init__(self, field: ArrayLike, sample_rate: QuantityLike) -> None:
-        try:
-            samples = np.array(field, dtype=float, order="C")
-        except (TypeError, ValueError):
-            raise InputError("A waveform's field must be an (n, 3) array of tesla.") from None
-        if samples.ndim != 2 or samples.shape[1] != 3:
-            raise InputError(f"A waveform's field must have shape (n, 3), not {samples.shape}.")
-        if not np.isfinite(samples).all():
-            row = np.flatnonzero(~np.isfinite(samples).all(axis=1))[0]
-            raise InputError(f"Sample {row} of the waveform is NaN or infinite. Replace it.")
-        samples.flags.writeable = False
-        object.__setattr__(self, "field", samples)
+        object.__setattr__(self, "field", three_axis_samples(field))
         rate = positive_si(sample_rate, "frequency", "sample rate")
         object.__setattr__(self, "sample_rate", rate)
 
@@ -83,3 +76,45 @@ def require_room(samples: float, sample_rate: float) -> None:
             f"have {samples:.3g} samples, and the limit is {MAX_SAMPLES:,}. Use less than "
             f"{format_si(sample_rate * MAX_SAMPLES / samples, 'Hz', 3)}."
         )
+
+
+def whole_samples(seconds: float, sample_rate: float) -> int:
+    """Return how many samples cover a time, forgiving rounding in the product."""
+    require_room(seconds * sample_rate, sample_rate)
+    return math.ceil(seconds * sample_rate * (1 - 1e-13))
+
+
+def three_axis_samples(values: ArrayLike) -> Floats:
+    """Return a checked, read-only (n, 3) copy."""
+    try:
+        samples = np.array(values, dtype=float, order="C")
+    except (TypeError, ValueError):
+        raise InputError("A waveform's samples must be an (n, 3) array of numbers.") from None
+    if samples.ndim != 2 or samples.shape[1] != 3:
+        raise InputError(f"A waveform's samples must have shape (n, 3), not {samples.shape}.")
+    if not np.isfinite(samples).all():
+        row = np.flatnonzero(~np.isfinite(samples).all(axis=1))[0]
+        raise InputError(f"Sample {row} of the waveform is NaN or infinite. Replace it.")
+    samples.flags.writeable = False
+    return samples
+
+
+def axis_index(axis: str) -> int:
+    """Return 0, 1 or 2 for 'x', 'y' or 'z'."""
+    if str(axis).strip().lower() not in AXES:
+        raise InputError(f"axis: {axis!r} is not an axis. Give x, y or z.")
+    return AXES.index(axis.strip().lower())
+
+
+def join(parts: Sequence[Waveform | float]) -> Waveform:
+    """Play waveforms and delays in seconds one after another; delays round to whole samples."""
+    rates = [part.sample_rate for part in parts if isinstance(part, Waveform)]
+    if not rates or not np.allclose(rates, rates[0], rtol=1e-9):
+        raise InputError("A sequence needs at least one pulse, and one sample rate for all.")
+    seconds = sum(part.duration if isinstance(part, Waveform) else part for part in parts)
+    require_room(seconds * rates[0], rates[0])
+    fields = [
+        part.field if isinstance(part, Waveform) else np.zeros((round(part * rates[0]), 3))
+        for part in parts
+    ]
+    return Waveform(np.vstack(fields), rates[0])

@@ -164,12 +164,13 @@ def least_time(
         box[0, 0], box[1, 0], box[0, 1], box[1, 1], box[0, 2], box[1, 2], index = entry
         weight = min(2.0, 0.6 * box[1, 0])  # how far a and b move the endpoints, beside t
         widest = max(box[1, 0] - box[0, 0], weight * max(entry[3] - entry[2], entry[5] - entry[4]))
-        resolved = widest < (1e-9 + 0.01 * blur) * weight**2  # splitting can gain no more
-        if entry[0] >= ceiling or examined >= max_boxes or resolved:
+        if entry[0] >= ceiling or examined >= max_boxes:
             return entry[0], examined, box
         examined += 1
         if _beyond_reach(box) or not contract(rho, goals[index], blur, box, work):
             continue
+        if widest < (1e-9 + 0.01 * blur) * weight**2:  # a root, as far as splitting can tell
+            return entry[0], examined, box
         t0, t1, a0, a1, b0, b1 = box[0, 0], box[1, 0], box[0, 1], box[1, 1], box[0, 2], box[1, 2]
         left = max(t1 - t0, weight * max(a1 - a0, b1 - b0))
         if left < 0.5 * widest:

@@ -9,8 +9,8 @@ import math
 from typing import TypeAlias
 
 from spintoc.jit import kernel
+from spintoc.vectors import Triple
 
-Triple: TypeAlias = tuple[float, float, float]
 Goal: TypeAlias = tuple[float, float, complex, complex]  # c_1, c_rho, and each Z + iY
 _Ray: TypeAlias = tuple[float, float, complex]  # t, w and exp(i polar angle of W)
 _End: TypeAlias = tuple[complex, float, complex, complex, float]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Generic, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,8 @@ from spintoc.optimal.orbits import aligning_rotation
 # The final check: each spin ends within this angle, times 1 + the canonical time, of its gate.
 MISS_PER_RADIAN = 1e-11
 
+_Number = TypeVar("_Number", float, Floats)
+
 
 class Status(IntEnum):
     """What became of one target."""
@@ -24,8 +27,41 @@ class Status(IntEnum):
     NOT_SPECIAL = 3
 
 
+class Parameters(Generic[_Number]):
+    """The paper's parameters from A and P: floats for one geodesic, (n,) arrays for many."""
+
+    axis: Floats
+    start: Floats
+
+    @property
+    def omega(self) -> _Number:
+        """The paper's omega = |A|; the control turns at twice this rate."""
+        return cast(_Number, np.linalg.norm(self.axis, axis=-1))
+
+    @property
+    def a(self) -> _Number:
+        """The paper's a: the steady part of the control, along A."""
+        return cast(_Number, np.sum(self._pole * self.start, axis=-1))
+
+    @property
+    def b(self) -> _Number:
+        """The paper's b >= 0: the turning part of the control, with a^2 + b^2 = 1."""
+        return cast(_Number, np.linalg.norm(np.cross(self._pole, self.start), axis=-1))
+
+    @property
+    def harmonics(self) -> Floats:
+        """Rows c0, c1, c2 of u(t) = c0 + c1 cos(2 omega t) + c2 sin(2 omega t), (..., 3, 3)."""
+        steady = np.asarray(self.a)[..., None] * self._pole
+        return np.stack([steady, self.start - steady, np.cross(self._pole, self.start)], axis=-2)
+
+    @property
+    def _pole(self) -> Floats:
+        omega = np.asarray(self.omega)[..., None]
+        return np.divide(self.axis, omega, out=np.array(self.start, dtype=float), where=omega > 0)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Geodesic:
+class Geodesic(Parameters[float]):
     """A control of unit strength that turns at a steady rate, and the target it is meant for.
 
     With exp(v) short for exp(-i v.sigma), and g = 1 or `ratio`:
@@ -51,32 +87,11 @@ class Geodesic:
     integers: tuple[int, int, int, int] | None = None
 
     @property
-    def omega(self) -> float:
-        """The paper's omega = |A|; the control turns at twice this rate."""
-        return float(np.linalg.norm(self.axis))
-
-    @property
-    def a(self) -> float:
-        """The paper's a: the steady part of the control, along A."""
-        return float(self._pole @ self.start)
-
-    @property
-    def b(self) -> float:
-        """The paper's b >= 0: the turning part of the control, with a^2 + b^2 = 1."""
-        return float(np.linalg.norm(np.cross(self._pole, self.start)))
-
-    @property
     def frame(self) -> Complexes:
         """The paper's Y, (2, 2): -i u(0).sigma = Y^dagger (i a sz - i b sy) Y, A along -z."""
         ours = np.array([self._pole, self.start])
         papers = np.array([[0.0, 0.0, -1.0], [0.0, self.b, -self.a]])
         return su2.to_matrix(aligning_rotation(ours, papers))
-
-    @property
-    def harmonics(self) -> Floats:
-        """Rows c0, c1, c2 of u(t) = c0 + c1 cos(2 omega t) + c2 sin(2 omega t), (3, 3)."""
-        steady = self.a * self._pole
-        return np.array([steady, self.start - steady, np.cross(self._pole, self.start)])
 
     def control(self, time: ArrayLike) -> Floats:
         """Return u(t); reduced times (n,) give (n, 3)."""
@@ -111,7 +126,3 @@ class Geodesic:
             f"Geodesic(ratio={self.ratio:.8g}, time={self.time:.8g}, omega={self.omega:.7g}, "
             f"a={self.a:.7g}, b={self.b:.7g}, phase={self.phase!r}{integers})"
         )
-
-    @property
-    def _pole(self) -> Floats:
-        return self.axis / self.omega if self.omega > 0 else self.start

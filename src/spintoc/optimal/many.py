@@ -11,7 +11,7 @@ from spintoc.aliases import Complexes, Floats, Phase, Progress
 from spintoc.errors import InputError, SolveError
 from spintoc.gates import as_phase
 from spintoc.optimal.canonical import canonical_form
-from spintoc.optimal.geodesic import Geodesic, Status
+from spintoc.optimal.geodesic import Geodesic, Parameters, Status
 from spintoc.optimal.single import solve_targets
 
 MAX_TARGETS = 100_000_000  # the result takes 128 bytes a target
@@ -24,7 +24,7 @@ _REASONS = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Geodesics:
+class Geodesics(Parameters[Floats]):
     """Many geodesics as arrays, with the fields of `Geodesic`; indexing gives one.
 
     `time` is (n,), `axis` and `start` are (n, 3) and `target` is (n, 2, 4). `failures` maps
@@ -39,21 +39,6 @@ class Geodesics:
     phase: Phase
     failures: dict[int, str]
 
-    @property
-    def omega(self) -> Floats:
-        """The paper's omega, (n,)."""
-        return np.linalg.norm(self.axis, axis=1)
-
-    @property
-    def a(self) -> Floats:
-        """The paper's a, (n,)."""
-        return np.sum(self._pole * self.start, axis=1)
-
-    @property
-    def b(self) -> Floats:
-        """The paper's b, (n,)."""
-        return np.linalg.norm(np.cross(self._pole, self.start), axis=1)
-
     def __len__(self) -> int:
         return len(self.time)
 
@@ -67,11 +52,6 @@ class Geodesics:
 
     def __repr__(self) -> str:
         return f"Geodesics({len(self)} at ratio {self.ratio:.8g}, {len(self.failures)} unsolved)"
-
-    @property
-    def _pole(self) -> Floats:
-        omega = self.omega[:, None]
-        return np.divide(self.axis, omega, out=self.start.copy(), where=omega > 0)
 
 
 def solve_many(

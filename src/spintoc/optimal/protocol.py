@@ -2,54 +2,30 @@
 
 import cmath
 import math
-from typing import TypeAlias
 
 from spintoc.aliases import Complexes, Floats, Ints
 from spintoc.gates import UNITARY_TOLERANCE
 from spintoc.jit import kernel
 from spintoc.optimal.canonical import Canonical
-from spintoc.optimal.endpoints import Goal, Triple, length, unit
+from spintoc.optimal.endpoints import Goal, length, unit
 from spintoc.optimal.geodesic import MISS_PER_RADIAN, Status
 from spintoc.optimal.shooting import newton, shoot
-
-Quaternion: TypeAlias = tuple[float, float, float, float]
+from spintoc.vectors import Quaternion, Triple, between, cross, dot, mix
 
 NEWTON_STEPS = 14
 _DUST = 1e-14  # a rotation this small is the identity, rounded
 
 
 @kernel
-def _dot(u: Triple, v: Triple) -> float:
-    return u[0] * v[0] + u[1] * v[1] + u[2] * v[2]
-
-
-@kernel
-def _cross(u: Triple, v: Triple) -> Triple:
-    return u[1] * v[2] - u[2] * v[1], u[2] * v[0] - u[0] * v[2], u[0] * v[1] - u[1] * v[0]
-
-
-@kernel
-def _mix(p: float, u: Triple, q: float, v: Triple) -> Triple:
-    return p * u[0] + q * v[0], p * u[1] + q * v[1], p * u[2] + q * v[2]
-
-
-@kernel
 def _direction(v: Triple, otherwise: Triple) -> Triple:
-    if _dot(v, v) < 1e-200:
+    if dot(v, v) < 1e-200:
         v = otherwise
-    return _mix(1 / math.sqrt(_dot(v, v)), v, 0.0, v)
-
-
-@kernel
-def _between(p: Quaternion, q: Quaternion) -> Quaternion:
-    """Return p^-1 q."""
-    v = _mix(1.0, _mix(p[0], q[1:], -q[0], p[1:]), -1.0, _cross(p[1:], q[1:]))
-    return p[0] * q[0] + _dot(p[1:], q[1:]), v[0], v[1], v[2]
+    return mix(1 / math.sqrt(dot(v, v)), v, 0.0, v)
 
 
 @kernel
 def _exp(v: Triple) -> Quaternion:
-    size = max(math.sqrt(_dot(v, v)), 1e-150)
+    size = max(math.sqrt(dot(v, v)), 1e-150)
     sinc = math.sin(size) / size
     return math.cos(size), sinc * v[0], sinc * v[1], sinc * v[2]
 
@@ -58,8 +34,8 @@ def _exp(v: Triple) -> Quaternion:
 def _plane(first: Triple, second: Triple) -> tuple[Triple, Triple]:
     """Return e1 along `first` and e2 across it towards `second`; any, where that is open."""
     e1 = _direction(first, _direction(second, (0.0, 0.0, 1.0)))
-    spare = _cross(e1, (1.0, 0.0, 0.0) if abs(e1[0]) < 0.6 else (0.0, 1.0, 0.0))
-    return e1, _direction(_cross(_cross(e1, second), e1), spare)
+    spare = cross(e1, (1.0, 0.0, 0.0) if abs(e1[0]) < 0.6 else (0.0, 1.0, 0.0))
+    return e1, _direction(cross(cross(e1, second), e1), spare)
 
 
 @kernel
@@ -67,13 +43,13 @@ def _aligned(point: Triple, turn: complex, e1: Triple, e2: Triple) -> tuple[Trip
     """Return W and P / t in the frame of the target, whose axes span e1 and e2."""
     _, a, b = point
     w = length(a, b)
-    pole = _mix(turn.real, e1, turn.imag, e2)
+    pole = mix(turn.real, e1, turn.imag, e2)
     if w == 0:
         return (0.0, 0.0, 0.0), pole
-    side = _mix(turn.imag, e1, -turn.real, e2)
+    side = mix(turn.imag, e1, -turn.real, e2)
     spin = unit(w)
-    side = _mix(spin.real, side, -spin.imag, _cross(pole, side))
-    return _mix(w, pole, 0.0, pole), _mix(a / w, pole, b / w, side)
+    side = mix(spin.real, side, -spin.imag, cross(pole, side))
+    return mix(w, pole, 0.0, pole), mix(a / w, pole, b / w, side)
 
 
 @kernel
@@ -81,10 +57,10 @@ def _sign_class(
     rho: float, far: Quaternion, middle: Quaternion, signs: tuple[float, float]
 ) -> tuple[float, Triple, Goal, Triple, Triple]:
     """Return a class's elementary bound, its orbit and goal, and the plane of its axes."""
-    c_1, v_1 = signs[0] * far[0], _mix(signs[0], far[1:], 0.0, far[1:])
-    c_2, v_2 = signs[1] * middle[0], _mix(signs[1], middle[1:], 0.0, middle[1:])
+    c_1, v_1 = signs[0] * far[0], mix(signs[0], far[1:], 0.0, far[1:])
+    c_2, v_2 = signs[1] * middle[0], mix(signs[1], middle[1:], 0.0, middle[1:])
     e1, e2 = _plane(v_1, v_2)
-    sine, along, across = _dot(v_1, e1), _dot(v_2, e1), abs(_dot(v_2, e2))
+    sine, along, across = dot(v_1, e1), dot(v_2, e1), abs(dot(v_2, e2))
     orbit = math.atan2(sine, c_1), math.atan2(length(along, across), c_2), math.atan2(across, along)
     goal = c_1, c_2, complex(sine, 0.0), complex(along, -across)
     return max(orbit[0], orbit[1] / rho), orbit, goal, e1, e2
@@ -97,8 +73,8 @@ def _solve_one(
     u1 = target[0, 0], target[0, 1], target[0, 2], target[0, 3]
     u2 = target[1, 0], target[1, 1], target[1, 2], target[1, 3]
     triple = ((1.0, 0.0, 0.0, 0.0), u1, u2)
-    far = _between(triple[form.near], triple[form.far])
-    middle = _between(triple[form.near], triple[form.middle])
+    far = between(triple[form.near], triple[form.far])
+    middle = between(triple[form.near], triple[form.middle])
     best, w, p, best_signs = math.inf, (0.0, 0.0, 0.0), (0.0, 0.0, 1.0), (1.0, 1.0)
     open_bound = math.inf  # no class left unsolved can be shorter than this
     classes = ((1.0, 1.0, 1.0), (1.0, -1.0, -1.0), (1.0, 1.0, -1.0), (1.0, -1.0, 1.0))
@@ -131,13 +107,13 @@ def _solve_one(
         return Status.UNSOLVED.value
 
     time = best / abs(form.span)
-    p = _mix(math.copysign(1.0, form.span), p, 0.0, p)
-    w = _mix(1.0, w, form.origin * time, p)
-    unwind = _exp(_mix(-1.0, w, 0.0, w))
+    p = mix(math.copysign(1.0, form.span), p, 0.0, p)
+    w = mix(1.0, w, form.origin * time, p)
+    unwind = _exp(mix(-1.0, w, 0.0, w))
     for spin, g in enumerate((1.0, form.ratio)):
-        miss = _between(triple[spin + 1], _between(unwind, _exp(_mix(g * time, p, -1.0, w))))
+        miss = between(triple[spin + 1], between(unwind, _exp(mix(g * time, p, -1.0, w))))
         allowed = MISS_PER_RADIAN * (1 + best)
-        if not (miss[0] * best_signs[spin] > 0 and _dot(miss[1:], miss[1:]) < allowed * allowed):
+        if not (miss[0] * best_signs[spin] > 0 and dot(miss[1:], miss[1:]) < allowed * allowed):
             return Status.UNSOLVED.value
     out[0] = time
     for k in range(3):

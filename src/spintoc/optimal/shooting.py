@@ -10,7 +10,6 @@ from typing import TypeAlias
 from spintoc.jit import kernel
 from spintoc.optimal.endpoints import (
     Goal,
-    Triple,
     before_first_zero,
     goal_of,
     length,
@@ -18,6 +17,7 @@ from spintoc.optimal.endpoints import (
     orbit_of,
     unit,
 )
+from spintoc.vectors import Triple
 
 Shot: TypeAlias = tuple[bool, Triple, complex]  # found, (t, a, b), the goal's turn
 

@@ -3,10 +3,13 @@
 import os
 from pathlib import Path
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from spintoc.aliases import Floats
 from spintoc.atomic import atomic_path
 from spintoc.errors import InputError
+from spintoc.waveform import AXES
 
 # Okabe and Ito's colours; the dashes keep the curves apart in grey print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -34,10 +37,39 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def time_unit(seconds: float) -> tuple[float, str]:
-    """Return the size in seconds and the name of a unit that suits a time axis this long."""
-    units = ((1.0, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns"))
-    return next((unit for unit in units if seconds >= unit[0]), units[-1])
+def scale_for(size: float, unit: str) -> tuple[float, str]:
+    """Return the size in SI and the name of a prefixed unit that suits values up to `size`."""
+    prefixes = ((1.0, ""), (1e-3, "m"), (1e-6, "µ"), (1e-9, "n"))
+    factor, prefix = next((p for p in prefixes if size >= p[0] or size == 0), prefixes[-1])
+    return factor, prefix + unit
+
+
+def draw_fields(axes: Axes, time: Floats, field: Floats, peak: float) -> None:
+    """Draw Bx, By and Bz (n, 3) against time, with labels and a legend."""
+    (seconds, time_unit), (tesla, field_unit) = scale_for(time.max(), "s"), scale_for(peak, "T")
+    for name, values, colour, dash in zip(AXES, field.T, COLOURS, DASHES, strict=False):
+        axes.plot(time / seconds, values / tesla, dash, color=colour, label=f"$B_{name}$")
+    axes.set(xlabel=f"Time ({time_unit})", ylabel=f"Field ({field_unit})")
+    axes.set_ylim(-1.1 * peak / tesla, 1.4 * peak / tesla)
+    axes.legend(ncols=3, loc="upper center", frameon=False)
+
+
+def compare_fields(
+    title: str, time: Floats, reference: tuple[str, Floats], actual: tuple[str, Floats]
+) -> Figure:
+    """Draw two named fields (n, 3) on top of one another, a panel to an axis."""
+    figure = new_figure(7, 6)
+    seconds, time_unit = scale_for(time.max(initial=0.0), "s")
+    tesla, field_unit = scale_for(abs(reference[1]).max(initial=0.0), "T")
+    panels = figure.subplots(3, sharex=True, sharey=True)
+    for axis, panel in enumerate(panels):
+        panel.plot(time / seconds, actual[1][:, axis] / tesla, color=COLOURS[5], label=actual[0])
+        panel.plot(time / seconds, reference[1][:, axis] / tesla, "k--", lw=1, label=reference[0])
+        panel.set_ylabel(f"$B_{AXES[axis]}$ ({field_unit})")
+    panels[0].set_title(title)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    panels[-1].set_xlabel(f"Time ({time_unit})")
+    return figure
 
 
 def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:

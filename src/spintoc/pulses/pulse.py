@@ -1,5 +1,6 @@
 """What every pulse offers, however it was found."""
 
+import dataclasses
 import html
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -8,15 +9,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spintoc import su2
-from spintoc.aliases import Complexes, Floats
+from spintoc.aliases import Complexes, Floats, QuantityLike
 from spintoc.errors import InputError, SolveError
 from spintoc.gates import describe_gate
 from spintoc.nuclei import Spin
-from spintoc.units import format_si
+from spintoc.sim.operators import to_qutip
+from spintoc.sim.setup import Setup
+from spintoc.sim.uncoupled import uncoupled_steps
+from spintoc.spin_system import SpinSystem
+from spintoc.units import format_rows, format_si
 from spintoc.waveform import Waveform
 
 # Samples stay this far inside the ball, so they still lie in it when rounded to 12 digits.
 BALL_MARGIN = 1e-11
+USUAL_RATE = 1e7  # hertz
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -29,6 +35,7 @@ class Pulse:
         max_field: the bound on |B| in tesla.
         waveform: the samples to play.
         infidelity: 1 - |tr(V^dagger U)/d|^2 of those samples, on the model designed for.
+        recipe: the keyword arguments with which `design` makes this pulse again.
     """
 
     kind: ClassVar[str] = "sampled"
@@ -38,6 +45,7 @@ class Pulse:
     max_field: float
     waveform: Waveform
     infidelity: float
+    recipe: dict[str, Any] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.waveform.peak > self.max_field:
@@ -51,6 +59,11 @@ class Pulse:
         """Length of the pulse in seconds."""
         return self.waveform.duration
 
+    @property
+    def designed_for(self) -> Setup:
+        """The set-up on which `infidelity` holds; for an exact pulse, a perfect one."""
+        return self.recipe.get("setup") or Setup(SpinSystem(self.spins), self.max_field)
+
     def field(self, time: ArrayLike) -> Floats:
         """Return B in tesla at times in seconds, zero outside the pulse; (n,) to (n, 3)."""
         return self.waveform.at(time)
@@ -63,6 +76,10 @@ class Pulse:
         if np.shape(start) != (3,):
             raise InputError(f"start: {start!r} is not a Bloch vector. Give three numbers.")
         return su2.rotate(self._rotations(np.clip(time, 0.0, self.duration)), start)
+
+    def to_qutip(self, coupling: QuantityLike = None) -> Any:
+        """Return the Hamiltonian of the samples in rad/s as a `qutip.QobjEvo`, time in seconds."""
+        return to_qutip(SpinSystem(self.spins, coupling), self.waveform)
 
     def summary(self) -> dict[str, Any]:
         """Return the pulse's figures in SI as plain data, as `--json` prints them."""
@@ -96,9 +113,7 @@ class Pulse:
         ]
 
     def __repr__(self) -> str:
-        rows = self.rows()
-        width = max(len(label) for label, _ in rows)
-        return "\n".join(f"{label:<{width}}  {text}" for label, text in rows)
+        return format_rows(self.rows())
 
     def _repr_html_(self) -> str:
         cells = "".join(
@@ -116,9 +131,3 @@ class Pulse:
         field = np.vstack([waveform.field, np.zeros(3)])[done]
         rest = (time - done * waveform.step)[..., None]
         return su2.multiply(uncoupled_steps(self.spins, field, rest), history[done])
-
-
-def uncoupled_steps(spins: tuple[Spin, ...], field: Floats, seconds: float | Floats) -> Floats:
-    """Return exp(+i gamma B.sigma t/2) for each spin; tesla (..., 3) to (..., spins, 4)."""
-    gammas = np.array([spin.gamma for spin in spins])
-    return su2.exp(-0.5 * gammas[:, None] * (field * seconds)[..., None, :])

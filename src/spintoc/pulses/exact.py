@@ -1,0 +1,168 @@
+"""The time-optimal pulse for two uncoupled species, in lab units."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spintoc import su2
+from spintoc.aliases import Floats
+from spintoc.errors import InputError
+from spintoc.optimal.geodesic import Geodesic
+from spintoc.pulses.pulse import BALL_MARGIN, Pulse
+from spintoc.pulses.task import Task
+from spintoc.sim.uncoupled import uncoupled_infidelity, uncoupled_rotations, uncoupled_steps
+from spintoc.units import format_si
+from spintoc.waveform import AXES, Waveform, whole_samples
+
+# With fewer samples to a turn of the field, correcting them would make a different pulse.
+_SAMPLES_PER_TURN = 16
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ExactPulse(Pulse):
+    """A pulse in closed form: B(t) = c0 + c1 cos(Omega t) + c2 sin(Omega t), with |B| constant.
+
+    `duration`, `field`, `bloch` and the formula describe that smooth pulse. Its `waveform` is
+    stretched to whole samples and weaker in proportion.
+
+    Attributes:
+        geodesic: the control in reduced units.
+        amplitude: |B| in tesla; below `max_field` only when slowed to match another pulse.
+    """
+
+    kind: ClassVar[str] = "time-optimal"
+
+    geodesic: Geodesic
+    amplitude: float
+
+    @property
+    def duration(self) -> float:
+        """Length of the smooth pulse in seconds."""
+        return self.geodesic.time / self._rate
+
+    @property
+    def angular_frequency(self) -> float:
+        """Omega in rad/s."""
+        return 2 * self.geodesic.omega * self._rate
+
+    @property
+    def harmonics(self) -> Floats:
+        """The rows c0, c1, c2 in tesla, (3, 3)."""
+        return self._tesla * self.geodesic.harmonics
+
+    @property
+    def formula(self) -> str:
+        """The field on each axis as three lines of text."""
+        return "\n".join(f"{label} = {text}" for label, text in self._formula_rows())
+
+    def field(self, time: ArrayLike) -> Floats:
+        """Return B in tesla at times in seconds, zero outside the pulse; (n,) to (n, 3)."""
+        seconds = np.asarray(time, dtype=float)
+        inside = (seconds >= 0) & (seconds <= self.duration) & (self.duration > 0)
+        return self._tesla * self.geodesic.control(seconds * self._rate) * inside[..., None]
+
+    def summary(self) -> dict[str, Any]:
+        """Return the pulse's figures in SI as plain data, as `--json` prints them."""
+        g = self.geodesic
+        terms = zip(("constant_T", "cosine_T", "sine_T"), self.harmonics.tolist(), strict=True)
+        return super().summary() | {
+            "formula": dict(terms, angular_frequency_rad_s=self.angular_frequency),
+            "reduced": {"ratio": g.ratio, "time": g.time, "omega": g.omega, "a": g.a, "b": g.b},
+            "integers": list(g.integers) if g.integers else None,
+            "phase": g.phase,
+        }
+
+    def rows(self) -> list[tuple[str, str]]:
+        """Return the (label, text) lines of the readable summary."""
+        g = self.geodesic
+        reduced = f"t = {g.time:.7g}, omega = {g.omega:.7g}, a = {g.a:.7g}, ratio = {g.ratio:.6g}"
+        integers = [("(s, m, l, k)", str(g.integers))] if g.integers else []
+        formula = self._formula_rows() if g.time else []
+        return [*super().rows(), *formula, ("Reduced", reduced), *integers]
+
+    @property
+    def _rate(self) -> float:
+        return abs(self.spins[0].gamma) * self.amplitude / 2
+
+    @property
+    def _tesla(self) -> float:
+        return -math.copysign(self.amplitude, self.spins[0].gamma)
+
+    def _formula_rows(self) -> list[tuple[str, str]]:
+        size, unit = format_si(self.amplitude, "T", 12).split()
+        terms = np.round(self.harmonics * float(size) / self.amplitude, 3).T + 0.0
+        rows = [
+            (f"B{axis}(t)", f"({c0:.3f} {c1:+.3f} cos(W t) {c2:+.3f} sin(W t)) {unit}")
+            for axis, (c0, c1, c2) in zip(AXES, terms, strict=True)
+        ]
+        return [*rows, ("W", f"2 pi x {format_si(self.angular_frequency / math.tau, 'Hz', 7)}")]
+
+    def _rotations(self, time: Floats) -> Floats:
+        second = [int(spin.gamma != self.spins[0].gamma) for spin in self.spins]
+        return self.geodesic.quaternions(time * self._rate)[..., second, :]
+
+
+def exact_pulse(
+    task: Task,
+    geodesic: Geodesic,
+    sample_rate: float,
+    max_infidelity: float,
+    duration: float | None = None,
+) -> ExactPulse:
+    """Rescale a geodesic to the field bound, or to a longer `duration`, and sample it."""
+    shortest = geodesic.time * task.seconds_per_unit()
+    count = whole_samples(duration or shortest, sample_rate)
+    limit = task.max_field * (1 - BALL_MARGIN)
+    strength = min(task.max_field * shortest * sample_rate / max(count, 1), limit)
+    midpoints = (np.arange(count) + 0.5) * geodesic.time / max(count, 1)
+    field = -math.copysign(strength, task.species[0].gamma) * geodesic.control(midpoints)
+    waveform = Waveform(field, sample_rate)
+
+    needed = _SAMPLES_PER_TURN * geodesic.omega * geodesic.time / math.pi
+    if count >= needed:
+        waveform = _corrected(task, waveform, limit, min(1e-12, max_infidelity))
+    infidelity = uncoupled_infidelity(task.spins, task.gates, waveform)
+    if not infidelity <= max_infidelity:
+        enough = format_si(max(4 * count, 2 * needed) / (duration or shortest), "Hz", 2)
+        raise InputError(
+            f"The sample rate of {format_si(sample_rate, 'Hz')} is too low for this gate: its "
+            f"{count} sample(s) give an infidelity of {infidelity:.2g}, above "
+            f"{max_infidelity:g}. Use {enough} or more, or lower the field limit."
+        )
+    return ExactPulse(
+        spins=task.spins,
+        gates=task.gates,
+        max_field=task.max_field,
+        waveform=waveform,
+        infidelity=infidelity,
+        recipe={"phase": task.phase, "max_infidelity": max_infidelity},
+        geodesic=geodesic,
+        amplitude=task.max_field * (shortest / duration if duration and shortest else 1.0),
+    )
+
+
+def _corrected(task: Task, waveform: Waveform, limit: float, enough: float) -> Waveform:
+    """Undo the error of holding each sample, by the least change that stays in the ball."""
+    gammas = np.array([spin.gamma for spin in task.species])
+    best, least = waveform, math.inf
+    for _ in range(8):
+        reached = uncoupled_rotations(task.species, waveform)
+        infidelity = float(su2.product_infidelity(reached, task.targets))
+        if infidelity < least:
+            best, least = waveform, infidelity
+        if least <= enough or len(waveform) > 1_000_000:  # beyond that it costs a gigabyte
+            break
+        error = su2.multiply(su2.inverse(reached), task.targets)
+        halves = uncoupled_steps(task.species, waveform.field, waveform.step / 2)
+        midway = su2.multiply(halves, su2.running_product(su2.multiply(halves, halves))[:-1])
+        # A kick dB at one sample turns spin i by -gamma dt dB / 2, seen from the start.
+        seen = su2.rotate(su2.inverse(midway)[:, None], np.eye(3)[:, None])
+        jacobian = (-0.5 * waveform.step * gammas[:, None] * seen).reshape(3 * len(waveform), -1).T
+        wanted = (error[:, 1:] * np.sign(error[:, :1])).ravel()
+        field = waveform.field + np.linalg.lstsq(jacobian, wanted, rcond=1e-6)[0].reshape(-1, 3)
+        field *= limit / np.maximum(np.linalg.norm(field, axis=1, keepdims=True), limit)
+        waveform = Waveform(field, waveform.sample_rate)
+    return best

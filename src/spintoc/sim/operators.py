@@ -1,0 +1,66 @@
+"""A spin system's operators as dense matrices, and as QuTiP objects."""
+
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from spintoc import su2
+from spintoc.aliases import Complexes
+from spintoc.errors import InputError
+from spintoc.spin_system import SpinSystem
+from spintoc.waveform import Waveform
+
+
+def kron(factors: Complexes) -> Complexes:
+    """Return the Kronecker product of (n, 2, 2), the first being the left factor."""
+    return reduce(np.kron, factors, np.ones((1, 1), dtype=complex))
+
+
+def paulis(count: int) -> Complexes:
+    """Return sigma_x, sigma_y and sigma_z of each spin, (count, 3, d, d)."""
+    return np.array(
+        [
+            [np.kron(np.kron(np.eye(2**i), s), np.eye(2 ** (count - 1 - i))) for s in su2.PAULI]
+            for i in range(count)
+        ]
+    )
+
+
+def moment(system: SpinSystem) -> Complexes:
+    """Return sum gamma_i sigma_i / 2 in rad/(s T), (3, d, d); a field adds -B.moment to H."""
+    return np.tensordot(system.gammas / 2, paulis(len(system)), axes=1)
+
+
+def free_hamiltonian(system: SpinSystem) -> Complexes:
+    """Return H without a pulse, in rad/s: the couplings and the residual field; (d, d)."""
+    sigma = paulis(len(system))
+    hamiltonian = -np.tensordot(system.residual_field, moment(system), axes=1)
+    for i, j in np.argwhere(np.triu(system.couplings)):
+        hamiltonian += np.pi / 2 * system.couplings[i, j] * np.sum(sigma[i] @ sigma[j], axis=0)
+    return hamiltonian
+
+
+def free_propagator(system: SpinSystem, seconds: float) -> Complexes:
+    """Return exp(-i H t) without a pulse, (d, d)."""
+    energies, vectors = np.linalg.eigh(free_hamiltonian(system))
+    return vectors * np.exp(-1j * energies * seconds) @ vectors.conj().T
+
+
+def to_qutip(system: SpinSystem, waveform: Waveform) -> Any:
+    """Return H(t) in rad/s as a `qutip.QobjEvo`, with time in seconds and samples held.
+
+    Give QuTiP's solvers `max_step` of at most one sample, so that they step over none.
+    """
+    try:
+        import qutip
+    except ImportError:
+        raise InputError("This needs QuTiP. Install it with: pip install qutip") from None
+    dims = [[2] * len(system)] * 2
+    field = np.vstack([waveform.field, np.zeros((2, 3))])
+    terms = [
+        [qutip.Qobj(-operator, dims=dims), field[:, axis]]
+        for axis, operator in enumerate(moment(system))
+    ]
+    free = qutip.Qobj(free_hamiltonian(system), dims=dims)
+    return qutip.QobjEvo([free, *terms], tlist=np.arange(len(field)) * waveform.step, order=0)

@@ -1,0 +1,130 @@
+"""What a waveform does on a set-up, and what limits it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from spintoc import su2
+from spintoc.aliases import Complexes, GateLike, QuantityLike
+from spintoc.nuclei import Spin
+from spintoc.sim.chain import DriveChain
+from spintoc.sim.operators import kron
+from spintoc.sim.propagation import propagate
+from spintoc.sim.setup import Setup
+from spintoc.sim.uncoupled import uncoupled_rotations
+from spintoc.spin_system import SpinSystem
+from spintoc.units import to_si
+from spintoc.waveform import Waveform
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """A waveform played on a simulated set-up.
+
+    Attributes:
+        drive: the waveform asked for.
+        field: the field at the sample, ring-down included.
+        unitary: the gate applied at the centre of the sample, without relaxation; (d, d).
+        infidelity: 1 - |tr(V^dagger U)/d|^2, averaged over the sample and over relaxation
+            (one minus the process fidelity).
+    """
+
+    drive: Waveform
+    field: Waveform
+    unitary: Complexes
+    infidelity: float
+
+    @property
+    def average_gate_fidelity(self) -> float:
+        """The fidelity averaged over pure states: 1 - infidelity d / (d + 1)."""
+        return 1 - self.infidelity * len(self.unitary) / (len(self.unitary) + 1)
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Simulated infidelities of one waveform.
+
+    Attributes:
+        alone: with one imperfection at a time, largest first; 'waveform' is with none.
+        together: with all of them.
+        ratio_error: the relative error assumed in each gyromagnetic ratio but the first.
+        ratio_bound: the most that error can cost any pulse of this length.
+    """
+
+    alone: dict[str, float]
+    together: float
+    ratio_error: float
+    ratio_bound: float
+
+
+def simulate(waveform: Waveform, setup: Setup, gates: GateLike = None) -> Simulation:
+    """Play a waveform in tesla through the set-up's drive chain on its sample.
+
+    `gates` is the target, one gate per spin or per species. By default it is what the waveform
+    does to uncoupled spins through a perfect chain.
+    """
+    return play(waveform, setup.system, setup.chain, target_gates(waveform, setup.system, gates))
+
+
+def error_budget(
+    waveform: Waveform, setup: Setup, gates: GateLike = None, *, ratio_error: QuantityLike = 1e-3
+) -> Budget:
+    """Simulate each imperfection of the set-up alone, and all together; arguments as `simulate`.
+
+    An error d gamma turns a spin by at most |d gamma| / 2 times the integral of |B|, which for
+    a time-optimal pulse is the paper's bound by the sub-Riemannian distance.
+    """
+    system, chain, perfect = setup.system, setup.chain, DriveChain()
+    target = target_gates(waveform, system, gates)
+    error = to_si(ratio_error, "fraction", "ratio error")
+    shifts = error * system.gammas * (system.gammas != system.gammas[0])
+    shifted = {
+        name: Spin(spin.name, spin.gamma + shift)
+        for name, spin, shift in zip(system.names, system.spins, shifts, strict=True)
+    }
+    bare = system.changed(couplings=None, residual_field=np.zeros(3), relaxation_time=None)
+    cases = {
+        "waveform": (bare, perfect),
+        "distortion": (bare, chain.changed(inhomogeneity=0.0)),
+        "coupling": (bare.changed(couplings=system.pairs), perfect),
+        "inhomogeneity": (bare, perfect.changed(inhomogeneity=chain.inhomogeneity)),
+        "decoherence": (bare.changed(relaxation_time=system.relaxation_time), perfect),
+        "ratio error": (bare.changed(spins=shifted), perfect),
+    }
+    if system.residual_field.any():
+        cases["residual field"] = (bare.changed(residual_field=system.residual_field), perfect)
+    alone = {name: play(waveform, *case, target).infidelity for name, case in cases.items()}
+    angles = abs(shifts) / 2 * np.linalg.norm(waveform.field, axis=1).sum() * waveform.step
+    return Budget(
+        dict(sorted(alone.items(), key=lambda entry: -entry[1])),
+        play(waveform, system.changed(spins=shifted), chain, target).infidelity,
+        error,
+        1 - math.prod(np.cos(np.minimum(angles, np.pi / 2)).tolist()) ** 2,
+    )
+
+
+def target_gates(waveform: Waveform, system: SpinSystem, gates: GateLike) -> Complexes:
+    """Return the gates given, or else those that the waveform ideally applies; (n, 2, 2)."""
+    if gates is None:
+        return su2.to_matrix(uncoupled_rotations(system.spins, waveform))
+    return system.gates_for(gates)
+
+
+def play(waveform: Waveform, system: SpinSystem, chain: DriveChain, gates: Complexes) -> Simulation:
+    """Simulate a waveform against one gate per spin, (n, 2, 2)."""
+    from spintoc.sim.kernels import depolarise
+
+    field, seconds = chain.respond(waveform, system), chain.complete_at(waveform)
+    scales, weights = chain.ensemble
+    unitaries = propagate(system, field, scales=scales, until=seconds)
+    errors = unitaries @ kron(gates).conj().T
+    # Isotropic relaxation commutes with every rotation, so it can follow the pulse: a Pauli
+    # channel, whose fidelity weighs each Pauli component of the error by its probability.
+    lost = -np.expm1(-seconds / system.relaxation_time)
+    unharmed = 1 - 0.75 * lost
+    weighted = errors.copy()
+    depolarise(weighted, 0.25 * lost / unharmed)
+    fidelities = unharmed.prod() * np.sum(errors.conj() * weighted, axis=(1, 2)).real
+    infidelity = max(1 - float(weights @ fidelities) / len(errors[0]), 0.0)
+    return Simulation(waveform, field, unitaries[len(scales) // 2], infidelity)
