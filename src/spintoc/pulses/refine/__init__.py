@@ -1,0 +1,1 @@
+"""Numerical refinement, for models that the closed form does not cover."""

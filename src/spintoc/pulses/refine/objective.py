@@ -1,0 +1,70 @@
+"""A model on one time grid: knots in, infidelity and gradient out."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from spintoc.aliases import Complexes, Floats
+from spintoc.nuclei import group_species
+from spintoc.pulses.refine import gradients
+from spintoc.pulses.refine.model import Model
+from spintoc.sim.kernels import filter_axes
+from spintoc.sim.operators import free_propagator, kron
+
+_POWER = 8  # the 8-norm over amplitudes is a smooth stand-in for the worst of them
+
+
+class Objective:
+    """The drive lasts `seconds` in `samples` samples of `hold` steps each, then rings down."""
+
+    def __init__(self, model: Model, seconds: float, samples: int, hold: int = 1) -> None:
+        task, chain, step = model.task, model.chain, seconds / (samples * hold)
+        tail = math.ceil(chain.ring_down / step)
+        self.worst = math.nan  # over the amplitudes, at the last call
+        self._grid = samples, hold
+        self._drive = np.zeros((samples * hold + tail, 3))
+        self._lags = chain.discretised(step) if tail else None
+        self._mixing = None if chain.is_faithful else chain.mixing
+        self._kernel: Callable[..., float]
+        self._fixed: tuple[Floats | Complexes, ...]
+        if model.has_drift:
+            half, free = (free_propagator(model.system, t) for t in (step / 2, step))
+            # The loop ends on a whole free step and starts with none, and overshoots the tail.
+            surplus = free_propagator(model.system, step / 2 + tail * step - chain.ring_down)
+            free[abs(free) < 1e-15] = 0
+            gammas, self._kernel = model.system.gammas, gradients.coupled
+            self._fixed = (free, surplus @ kron(task.gates) @ half.conj().T)
+        else:
+            gammas, self._kernel = np.array([s.gamma for s in task.species]), gradients.uncoupled
+            self._fixed = (np.bincount(group_species(task.spins)[1]).astype(float), task.targets)
+        self._rates = -0.5 * task.max_field * step * np.outer(model.scales(seconds), gammas)
+
+    def drive(self, knots: Floats) -> Floats:
+        """Return the drive in units of the field bound, (samples, 3)."""
+        gradients.drive_from_knots(knots, *self._grid, self._drive)
+        samples, hold = self._grid
+        return self._drive[: samples * hold : hold]
+
+    def __call__(self, knots: Floats, amplitude: float) -> tuple[float, Floats, float]:
+        """Return the infidelity and its gradients by the knots and by log(amplitude)."""
+        self.drive(knots)
+        field = self._drive if self._lags is None else filter_axes(self._drive, self._lags)
+        if self._mixing is not None:
+            field = field @ self._mixing.T
+        pulls = np.empty((len(self._rates), *field.shape))
+        each = [
+            self._kernel(field, amplitude * rates, *self._fixed, pull)
+            for rates, pull in zip(self._rates, pulls, strict=True)
+        ]
+        value = self.worst = max(*each, 1e-30)
+        pull = pulls[0]
+        if len(each) > 1:
+            value *= sum((one / self.worst) ** _POWER for one in each) ** (1 / _POWER)
+            pull = np.einsum("m,mkj->kj", (np.array(each) / value) ** (_POWER - 1), pulls)
+        by_amplitude = float(np.einsum("kj,kj", pull, field))
+        if self._mixing is not None:
+            pull = pull @ self._mixing
+        if self._lags is not None:  # a filter's transpose is the same filter in reversed time
+            pull = filter_axes(pull[::-1].copy(), self._lags)[::-1].copy()
+        return value, gradients.gradient_by_knots(knots, *self._grid, pull), by_amplitude

@@ -1,0 +1,102 @@
+"""A numerically refined pulse, shown against what is proven."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from spintoc.aliases import Progress
+from spintoc.errors import InputError, SolveError
+from spintoc.pulses.pulse import Pulse
+from spintoc.pulses.refine.model import Model
+from spintoc.pulses.refine.starts import Shape
+from spintoc.units import format_si
+from spintoc.waveform import Waveform
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RefinedPulse(Pulse):
+    """The shortest pulse found for a model. Its waveform is the drive, ahead of any distortion.
+
+    Attributes:
+        ideal_duration: the least seconds for the exact gates without coupling or distortion;
+            beyond two species, the largest of the pairwise optima.
+        lower_bound: seconds that no pulse can beat on this model at this infidelity; proven.
+        ring_down: seconds after the last sample until the gate is complete.
+    """
+
+    kind: ClassVar[str] = "best found"
+
+    ideal_duration: float
+    lower_bound: float
+    ring_down: float
+
+    def summary(self) -> dict[str, Any]:
+        """Return the pulse's figures in SI as plain data, as `--json` prints them."""
+        return super().summary() | {
+            "ideal_duration_s": self.ideal_duration,
+            "lower_bound_s": self.lower_bound,
+            "ratio_to_lower_bound": self.duration / self.lower_bound if self.lower_bound else None,
+            "ring_down_s": self.ring_down,
+        }
+
+    def rows(self) -> list[tuple[str, str]]:
+        """Return the (label, text) lines of the readable summary."""
+
+        def beside(seconds: float, meaning: str) -> str:
+            ratio = f"; this pulse is {self.duration / seconds:.3f} times that" if seconds else ""
+            return f"{format_si(seconds, 's')} ({meaning}){ratio}"
+
+        rows = [
+            *super().rows(),
+            ("Ideal limit", beside(self.ideal_duration, "exact gates, two uncoupled spins")),
+            ("Lower bound", beside(self.lower_bound, "proven for this model and infidelity")),
+        ]
+        if self.ring_down:
+            rows.append(("Ring-down", f"{format_si(self.ring_down, 's')} more until complete"))
+        return rows
+
+
+def refine(
+    model: Model,
+    sample_rate: float,
+    max_infidelity: float,
+    recipe: dict[str, Any],
+    progress: Progress | None = None,
+    earlier: Pulse | None = None,
+) -> RefinedPulse:
+    """Search for the shortest pulse on a model, from the usual starts or from an earlier pulse."""
+    from spintoc.pulses.refine.search import Search
+
+    if max_infidelity < 1e-9:
+        raise InputError("A refined pulse cannot be checked to below 1e-9. Allow that or more.")
+    task, lower_bound = model.task, model.lower_bound(max_infidelity)
+    waveform = Waveform(np.zeros((0, 3)), sample_rate)
+    infidelity = model.infidelity(waveform)
+    if model.slowest_pair[0] > 0:
+        search = Search(model, max_infidelity, max(lower_bound, 1 / sample_rate), progress)
+        start = (
+            Shape(earlier.waveform.field / task.max_field, earlier.duration) if earlier else None
+        )
+        waveform, infidelity = search.run(sample_rate, start)
+    if not infidelity <= max_infidelity:
+        remedies = ["allow a higher infidelity"]
+        remedies += ["allow for less amplitude error"] * bool(model.amplitude_error)
+        remedies += ["raise the field limit"] * model.has_drift
+        remedies += ["shorten the rise time"] * bool(model.chain.ring_down)
+        raise SolveError(
+            f"An infidelity of {max_infidelity:g} was not reached. The best was "
+            f"{infidelity:.2g}, in {format_si(waveform.duration, 's')}. You could "
+            f"{', '.join(remedies)}, or raise the sample rate."
+        )
+    return RefinedPulse(
+        spins=task.spins,
+        gates=task.gates,
+        max_field=task.max_field,
+        waveform=waveform,
+        infidelity=infidelity,
+        recipe=recipe | {"max_infidelity": max_infidelity},
+        ideal_duration=model.slowest_pair[0],
+        lower_bound=lower_bound,
+        ring_down=model.chain.complete_at(waveform) - waveform.duration,
+    )
