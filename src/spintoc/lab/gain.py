@@ -1,0 +1,128 @@
+"""Tesla per volt and the diode drop of one axis, from a sweep of DC pulses."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spintoc.aliases import Floats, QuantityLike
+from spintoc.errors import InputError
+from spintoc.lab.fitting import measured_pair, standard_errors
+from spintoc.sim.spectrometer import sweep_harmonics
+from spintoc.spin_system import SpinSystem
+from spintoc.units import format_si, positive_si
+from spintoc.waveform import AXES, axis_index
+
+_LARGEST_DROP = 2.0  # volts
+
+
+@dataclass(frozen=True, eq=False)
+class GainFit:
+    """The fit of one axis, with standard uncertainties.
+
+    `volts` and `signal` are the data, `curve` (2, n) is the fitted signal on a fine grid of
+    volts, and `residual` is the rms misfit over the largest signal.
+    """
+
+    axis: str
+    tesla_per_volt: float
+    tesla_per_volt_sigma: float
+    diode_drop: float
+    diode_drop_sigma: float
+    residual: float
+    volts: Floats
+    signal: Floats
+    curve: Floats
+
+    def entries(self) -> dict[str, Any]:
+        """Return the result as `update_setup` takes it."""
+        return {
+            f"chain.{self.axis}.tesla_per_volt": (
+                format_si(self.tesla_per_volt, "T/V", 7),
+                f"+- {format_si(self.tesla_per_volt_sigma, 'T/V', 2)}",
+            ),
+            f"chain.{self.axis}.diode_drop": (
+                f"{self.diode_drop:.6f} V",
+                f"+- {format_si(self.diode_drop_sigma, 'V', 2)}",
+            ),
+            f"chain.{self.axis}.gain_error": 0.0,
+            "chain.diode_compensated": True,
+        }
+
+
+def fit_gain(
+    volts: ArrayLike,
+    signal: ArrayLike,
+    system: SpinSystem,
+    axis: str,
+    duration: QuantityLike,
+    *,
+    transfer: str = "adiabatic",
+) -> GainFit:
+    """Fit the strongest line's amplitude against the volts of square pulses `duration` long.
+
+    A pulse has the area A = tesla_per_volt * (|V| - diode_drop) * duration, whatever its rise
+    time. For two spins the line is then proportional to cos(gamma_1 A) - cos(gamma_2 A) on x
+    and y, and to sin((gamma_1 - gamma_2) A) on z. Signals may be magnitudes or signed, in any
+    unit. A sweep cannot tell a coil's polarity, so tesla_per_volt is positive.
+    """
+    from scipy.optimize import least_squares
+
+    axis, seconds = AXES[axis_index(axis)], positive_si(duration, "time", "pulse duration")
+    v, y = measured_pair(volts, signal, "volts and signal", 12)
+    rates, weights = sweep_harmonics(system, axis, transfer)
+    if not rates.any():
+        raise InputError(f"A pulse along {axis} does nothing to this state. Use 'adiabatic'.")
+    reach, fastest, size = abs(v).max(), abs(rates).max(), abs(y).max()
+    probe = np.exp(1j * np.outer(np.linspace(0, 30, 64), rates / fastest)) @ weights
+    weights = weights / probe[abs(probe).argmax()]  # makes the curve real, and of size one
+
+    def shape(turn: Any, drop: Any, signed: bool, at: Floats = v) -> Floats:
+        """`turn` is the fastest harmonic's phase at the top of the sweep, without a drop."""
+        angles = turn * np.sign(at) * np.maximum(abs(at) - drop, 0.0) / reach
+        line = np.exp(1j * angles[..., None] * rates / fastest) @ weights
+        return line.real if signed else abs(line)
+
+    def misfit(p: Floats, signed: bool) -> Floats:
+        return p[2] * shape(p[0], p[1], signed) - y / size
+
+    # The curve oscillates, so a grid up to four points a period finds where to start.
+    spacing = np.median(np.diff(np.unique(v)))
+    turns = np.arange(1.0, min(0.5 * math.pi * reach / spacing, 300.0), 0.25)
+    most_drop, thin = min(_LARGEST_DROP, 0.6 * reach), slice(None, None, math.ceil(len(v) / 400))
+    starts = []
+    for signed in (False, True):
+        for turn in turns:
+            drops = np.linspace(0, most_drop, 4 + int(3 * turn * most_drop / reach))
+            shapes = shape(turn, drops[:, None], signed, v[thin])
+            scales = shapes @ y[thin] / size / (np.sum(shapes**2, axis=1) + 1e-300)
+            costs = np.sum((scales[:, None] * shapes - y[thin] / size) ** 2, axis=1)
+            starts += [(costs[k], signed, (turn, drops[k], scales[k])) for k in costs.argsort()[:3]]
+    bounds = ([0, 0, -np.inf], [np.inf, reach, np.inf])
+    fits = [
+        (least_squares(misfit, start, bounds=bounds, args=(signed,), xtol=1e-12), signed)
+        for _, signed, start in sorted(starts)[:16]
+    ]
+    best, signed = min(fits, key=lambda entry: entry[0].cost)
+    (turn, drop, scale), sigma = best.x, standard_errors(best)
+    residual = math.sqrt(2 * best.cost / len(v))
+    if residual > 0.1 or sigma[0] > 0.05 * turn:
+        raise InputError(
+            f"The {axis} sweep does not fix a gain (misfit {residual:.0%} of the signal). Check "
+            "the axis and the sample, and sweep from 0 V over at least one period of the signal "
+            "with eight or more points to a period."
+        )
+    for rival, _ in fits:
+        apart = abs(rival.x[:2] - best.x[:2]) > 5 * sigma[:2] + [0.01 * turn, 0.02]
+        if apart.any() and 2 * (rival.cost - best.cost) < 9 * residual**2 + 1e-12:
+            raise InputError(
+                f"The {axis} sweep fits two different calibrations about equally well. Add "
+                "points near 0 V, where the diodes block, and space them more closely."
+            )
+    per_turn, fine = 1 / (fastest * seconds * reach), np.linspace(v.min(), v.max(), 1000)
+    curve = np.array([fine, size * scale * shape(turn, drop, signed, fine)])
+    numbers = (turn * per_turn, sigma[0] * per_turn, drop, sigma[1], residual)
+    gain, gain_sigma, drop, drop_sigma, residual = map(float, numbers)
+    return GainFit(axis, gain, gain_sigma, drop, drop_sigma, residual, v, y, curve)

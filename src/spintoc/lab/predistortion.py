@@ -1,0 +1,62 @@
+"""The drive that makes the field follow a design in spite of the chain."""
+
+import math
+
+import numpy as np
+
+from spintoc.aliases import Floats
+from spintoc.errors import InputError
+from spintoc.sim.chain import DriveChain
+from spintoc.waveform import Waveform
+
+
+def predistorted(waveform: Waveform, chain: DriveChain, peak_volts: float) -> tuple[Floats, float]:
+    """Return generator volts (n, 3), and the seconds over which jumps had to be spread.
+
+    A lag tau is undone by driving with B + tau dB/dt, which no voltage can do for a jump. So
+    each jump becomes a ramp centred on it, the shortest that the voltage limit allows. That
+    keeps the field's area, and so the gate to first order, and never overshoots the design.
+    """
+    if not len(waveform):
+        return np.zeros((0, 3)), 0.0
+
+    def volts_for(half_width: int) -> Floats:
+        field = _ramped(waveform, half_width, int((chain.lags > 0).sum(axis=1).max()))
+        drive = np.linalg.solve(chain.mixing, field.T).T
+        for lag in chain.lags.T[chain.lags.any(axis=0)]:
+            # Taking off half a sample gives every axis the same delay, whatever its lag.
+            drive += (lag * waveform.sample_rate - 0.5) * np.diff(drive, axis=0, prepend=0.0)
+        return chain.to_volts(drive)
+
+    too_short, enough = -1, math.ceil(len(waveform) / 4)
+    needed = abs(volts_for(enough)).max()
+    if needed > peak_volts:
+        raise InputError(
+            f"The voltage limit of {peak_volts:g} V forbids pre-distortion: even with the slowest "
+            f"useful edges the drive needs {needed:.3g} V. Design for a lower max field, or "
+            "design with the set-up, which shapes the pulse for the chain without more voltage."
+        )
+    while enough - too_short > 1:
+        middle = (enough + too_short) // 2
+        if abs(volts_for(middle)).max() <= peak_volts:
+            enough = middle
+        else:
+            too_short = middle
+    return volts_for(enough), (2 * enough + 1) * waveform.step
+
+
+def _ramped(waveform: Waveform, half_width: int, order: int) -> Floats:
+    """Average each jump `order` times over 2 half_width + 1 samples, and leave the rest."""
+    from scipy.ndimage import uniform_filter1d
+
+    margin = order * half_width + 2
+    field = np.pad(waveform.field, ((margin, margin), (0, 0)))
+    changes = np.diff(field, axis=0, prepend=0.0)
+    sizes = np.linalg.norm(changes, axis=1)
+    usual = np.median(sizes[margin : -margin + 1][np.append(waveform.field.any(axis=1), True)])
+    jumps = spread = changes * (sizes > min(5 * usual, 0.5 * waveform.peak))[:, None]
+    for _ in range(order):
+        spread = uniform_filter1d(spread, 2 * half_width + 1, axis=0, mode="constant")
+    field += np.cumsum(spread - jumps, axis=0)
+    sizes = np.linalg.norm(field, axis=1, keepdims=True)
+    return field * np.minimum(waveform.peak / (sizes + 1e-300), 1.0)

@@ -1,0 +1,185 @@
+"""The keys of a set-up file, checked, and their translation to and from a `Setup`."""
+
+import difflib
+import math
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import pydantic
+
+from spintoc.errors import InputError
+from spintoc.nuclei import Spin, as_spin
+from spintoc.sim.chain import AXIS_KEYS, DriveChain, axis_value
+from spintoc.sim.setup import Setup
+from spintoc.spin_system import SpinSystem
+from spintoc.units import si_unit
+from spintoc.waveform import AXES
+
+FORMAT = 1
+
+
+class _Section(pydantic.BaseModel):
+    """Quantities are typed as text, so that a number without its unit is refused."""
+
+    model_config = pydantic.ConfigDict(strict=True)
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        tidied = {plain_key(key): value for key, value in given.items()}
+        if len(tidied) < len(given):
+            raise ValueError("a key is given twice, in different spellings. Keep one")
+        for key in tidied.keys() - cls.model_fields.keys():
+            close = difflib.get_close_matches(key, cls.model_fields, n=1) or cls.model_fields
+            raise ValueError(f"the key {key} is unknown. Use {' or '.join(close)}")
+        return tidied
+
+
+class _Sample(_Section):
+    preset: str | None = None
+    spins: dict[str, str] | None = None
+    couplings: dict[str, str] | str | None = None
+    residual_field: list[str] | None = None
+    relaxation_time: str | list[str] | None = None
+
+
+class _Axis(_Section):
+    rise_time: str | None = None
+    bandwidth: str | None = None
+    gain_error: str | float | None = None
+    diode_drop: str | None = None
+    tesla_per_volt: str | None = None
+    scope_tesla_per_volt: str | None = None
+
+
+class _Chain(_Axis):
+    diode_compensated: bool = False
+    crosstalk: list[list[str | float]] | None = None
+    inhomogeneity: str | float = 0.0
+    x: _Axis = _Axis()
+    y: _Axis = _Axis()
+    z: _Axis = _Axis()
+
+
+class _Generator(_Section):
+    load: Literal["50 ohm", "high"] = "50 ohm"
+    max_voltage: str | None = None
+
+
+class _File(_Section):
+    format: int
+    max_field: str
+    sample_rate: str | None = None
+    sample: _Sample
+    chain: _Chain = _Chain()
+    generator: _Generator = _Generator()
+    notes: Any = None  # the user's own; never read
+
+
+def plain_key(key: str) -> str:
+    """Return the usual spelling of a key."""
+    return key.strip().lower().replace("-", "_")
+
+
+def setup_from_mapping(mapping: Mapping[str, Any]) -> Setup:
+    """Check the contents of a set-up file; errors name the key."""
+    try:
+        file = _File.model_validate(mapping)
+    except pydantic.ValidationError as invalid:
+        raise InputError(_explained(invalid.errors()[0])) from None
+    axes: dict[str, Any] = {
+        key: [_axis_entry(file.chain, axis, key) for axis in AXES] for key in AXIS_KEYS
+    }
+    shared = file.chain.model_dump(include={"diode_compensated", "crosstalk", "inhomogeneity"})
+    chain, generator = DriveChain(**axes, **shared), file.generator
+    quantities: list[Any] = [
+        file.max_field,
+        chain,
+        file.sample_rate,
+        generator.load,
+        generator.max_voltage,
+    ]
+    return Setup(_system(file.sample), *quantities)
+
+
+def setup_to_mapping(setup: Setup) -> dict[str, Any]:
+    """Return contents that give the same set-up, to the last digit."""
+    system, chain = setup.system, setup.chain
+    contents: dict[str, Any] = {
+        "format": FORMAT,
+        "max_field": f"{setup.max_field!r} T",
+        "sample_rate": setup.sample_rate and f"{setup.sample_rate!r} Hz",
+        "sample": {
+            "spins": {
+                name: f"{spin.name}={spin.gamma!r} rad/s/T"
+                for name, spin in zip(system.names, system.spins, strict=True)
+            },
+            "couplings": {"-".join(pair): f"{j!r} Hz" for pair, j in system.pairs.items()},
+            "residual_field": [f"{b!r} T" for b in system.residual_field.tolist()],
+            "relaxation_time": [_text(t, "s") for t in system.relaxation_time.tolist()],
+        },
+        "chain": {
+            "diode_compensated": chain.diode_compensated,
+            "crosstalk": chain.crosstalk.tolist(),
+            "inhomogeneity": chain.inhomogeneity,
+        },
+        "generator": {
+            "load": setup.load,
+            "max_voltage": setup.max_voltage and f"{setup.max_voltage!r} V",
+        },
+    }
+    axes = {
+        axis: {
+            key: _text(float(getattr(chain, key)[index]), si_unit(kind))
+            for key, (kind, _) in AXIS_KEYS.items()
+        }
+        for index, axis in enumerate(AXES)
+    }
+    return contents | {"chain": {**contents["chain"], **axes}}
+
+
+def _text(value: float, unit: str) -> str:
+    return f"{value!r} {unit}".strip() if math.isfinite(value) else "none"
+
+
+def _axis_entry(chain: _Chain, axis: str, key: str) -> float:
+    own = getattr(getattr(chain, axis), key)
+    if own is None:
+        return axis_value(key, getattr(chain, key), f"chain.{key}")
+    return axis_value(key, own, f"chain.{axis}.{key}")
+
+
+def _system(sample: _Sample) -> SpinSystem:
+    if (sample.preset is None) == (sample.spins is None):
+        raise InputError('sample: give either preset, or spins = { H = "1H", C = "13C" }.')
+    changes = sample.model_dump(exclude={"preset", "spins"}, exclude_none=True)
+    if sample.spins is None:
+        system = SpinSystem.preset(sample.preset or "")
+    else:
+        system = SpinSystem({name: _spin(name, text) for name, text in sample.spins.items()})
+    if isinstance(sample.couplings, dict):
+        pairs = {f"{a}-{b}": (a, b) for a in system.names for b in system.names}
+        changes["couplings"] = {pairs.get(key, key): j for key, j in sample.couplings.items()}
+    return system.changed(**changes)
+
+
+def _spin(name: str, text: str) -> Spin:
+    try:
+        return as_spin(text)
+    except InputError as error:
+        raise InputError(f"sample.spins.{name}: {error}") from None
+
+
+def _explained(fault: Any) -> str:
+    # Pydantic adds the name of each type of a union to the path.
+    parts = [str(p) for p in fault["loc"] if p not in ("str", "float") and "[" not in str(p)]
+    key = ".".join(parts) or "top level"
+    if fault["type"] == "missing":
+        return f"{key}: this key is missing. Add it; `spintoc setup paper` shows an example."
+    if fault["type"] == "value_error":
+        return f"{key}: {fault['ctx']['error']}."
+    hint = ' Write a quantity in quotes with its unit, like "5 us".'
+    bare = isinstance(fault["input"], int | float) and fault["type"] == "string_type"
+    return f"{key}: {fault['msg'].lower()}, not {fault['input']!r}.{hint if bare else ''}"

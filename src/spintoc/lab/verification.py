@@ -1,0 +1,178 @@
+"""The gate that measured traces of the three axes really apply."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from spintoc import su2
+from spintoc.aliases import Complexes, Floats, QuantityLike
+from spintoc.errors import InputError
+from spintoc.lab.traces import Trace
+from spintoc.pulses.pulse import Pulse
+from spintoc.sim.chain import DriveChain
+from spintoc.sim.simulation import play
+from spintoc.sim.uncoupled import uncoupled_infidelity, uncoupled_rotations
+from spintoc.units import format_si, whole_number
+from spintoc.waveform import AXES, Waveform, require_room
+
+
+@dataclass(frozen=True, eq=False)
+class Verification:
+    """Measured traces beside their design.
+
+    Attributes:
+        time: seconds from the design's start, (n,).
+        measured, intended: the field at those times in tesla, (n, 3).
+        delays: the scope time of the design's start on each axis, (3,).
+        gates: the rotation applied to each spin, (spins, 2, 2).
+        infidelity: against the design's gates, with coupling only if the design has it.
+        noise_floor: what the scope's noise alone is expected to add to that.
+    """
+
+    time: Floats
+    measured: Floats
+    intended: Floats
+    delays: Floats
+    gates: Complexes
+    infidelity: float
+    noise_floor: float
+
+    @property
+    def shared_time_base(self) -> bool:
+        """Whether the axes kept their measured timing, so that skew between them counts."""
+        return bool(np.ptp(self.delays) == 0)
+
+
+class _Channel(NamedTuple):
+    time: Floats
+    field: Floats
+
+    def means(self, edges: Floats) -> Floats:
+        """Return the mean between successive times; zero beyond the trace."""
+        areas = np.cumsum(np.diff(self.time) * (self.field[1:] + self.field[:-1]) / 2)
+        return np.diff(np.interp(edges, self.time, np.append(0.0, areas))) / np.diff(edges)
+
+
+def verify(
+    pulse: Pulse,
+    traces: Trace | Sequence[Trace],
+    scope_tesla_per_volt: QuantityLike,
+    *,
+    channels: Sequence[int] | None = None,
+) -> Verification:
+    """Align traces with a design, and propagate the spins through the measured field.
+
+    Args:
+        traces: one with all three axes, or one for each of x, y and z.
+        scope_tesla_per_volt: one value or three. It is never fitted, which would hide a gain
+            error.
+        channels: which channel, from 1, holds each axis; by default the first ones.
+    """
+    design = pulse.designed_for
+    intended = design.chain.respond(pulse.waveform)
+    if not intended.peak:
+        raise InputError("The design is no pulse at all, so there is nothing to verify.")
+    axes = _channels(traces, scope_tesla_per_volt, channels)
+    active = np.flatnonzero(abs(intended.field).max(axis=0) > 0.05 * intended.peak)
+    found = [_aligned(axes[k], intended.field[:, k], intended.step, AXES[k]) for k in active]
+    centres, lags = np.array(found).T
+    lag, length = float(np.median(lags)), pulse.waveform.duration
+    delays = np.full(3, np.median(centres) - lag)
+    # Separate captures that disagree by more than any chain could explain had their own triggers.
+    if (
+        not isinstance(traces, Trace)
+        and len(traces) == 3
+        and np.ptp(centres) > 0.01 * length + lag / 4
+    ):
+        delays[active] = centres - lag
+
+    step = intended.step / math.ceil(intended.step * 4000 / length)
+    margin, settled = 0.1 * length, length + design.chain.ring_down / 2 + 4 * lag
+    edges = step * np.arange(
+        -round(margin / step), round((margin + intended.duration + 8 * lag) / step)
+    )
+    columns, variance = [], 0.0
+    for k, (axis, delay) in enumerate(zip(axes, delays, strict=True)):
+        slack = 0.01 * length
+        if k in active and not (axis.time[0] - slack <= delay <= axis.time[-1] - settled + slack):
+            raise InputError(
+                f"The {AXES[k]} trace does not hold the whole pulse. Record from before it starts "
+                f"until at least {format_si(settled + margin, 's', 2)} later."
+            )
+        quiet = axis.field[(axis.time < delay + edges[0]) | (axis.time > delay + edges[-1])]
+        if len(quiet) >= 10:
+            axis = _Channel(axis.time, axis.field - quiet.mean())
+            inside = len(axis.time) - len(quiet)
+            variance += quiet.var() * np.ptp(edges) ** 2 * (1 / inside + 1 / len(quiet))
+        columns.append(axis.means(delay + edges))
+    field, time = np.column_stack(columns), edges[:-1] + step / 2
+
+    measured = Waveform(field, 1 / step)
+    infidelity = uncoupled_infidelity(pulse.spins, pulse.gates, measured)
+    if design.system.couplings.any() or design.system.residual_field.any():
+        # The coupling acts only for as long as the design allows; field outside that still counts.
+        window = (time > lag) & (time < lag + design.chain.complete_at(pulse.waveform))
+        folded = field[window]
+        folded[0] += field[time <= lag].sum(axis=0)
+        folded[-1] += field[~window & (time > lag)].sum(axis=0)
+        system = design.system.changed(relaxation_time=None)
+        infidelity = play(Waveform(folded, 1 / step), system, DriveChain(), pulse.gates).infidelity
+    gates = su2.to_matrix(uncoupled_rotations(pulse.spins, measured))
+    noise = float(variance) * sum(spin.gamma**2 for spin in pulse.spins) / 4
+    return Verification(time, field, intended.at(time), delays, gates, infidelity, noise)
+
+
+def _channels(
+    traces: Trace | Sequence[Trace], scale: QuantityLike, channels: Sequence[int] | None
+) -> list[_Channel]:
+    scales = DriveChain(scope_tesla_per_volt=scale).scope_tesla_per_volt
+    if np.isnan(scales).any():
+        raise InputError(
+            "The scope's tesla per volt is not known for all three axes. Give it, or measure it "
+            "with `spintoc calibrate response --step`."
+        )
+    files = [traces] if isinstance(traces, Trace) else list(traces)
+    if channels is None:
+        channels = (1, 2, 3) if len(files) == 1 else (1, 1, 1)
+    if len(files) not in (1, 3) or len(channels) != 3:
+        raise InputError("Give one trace with three channels, or three traces: x, y and z.")
+    picked = []
+    for axis, trace, channel, factor in zip(AXES, files * 3, channels, scales, strict=False):
+        index = whole_number(channel, f"the channel for {axis}", 1, trace.volts.shape[1]) - 1
+        picked.append(_Channel(trace.time, trace.volts[:, index] * factor))
+    return picked
+
+
+def _aligned(channel: _Channel, intended: Floats, step: float, axis: str) -> tuple[float, float]:
+    """Return the mean delay of a trace behind its design, and the part of it that is a lag."""
+    from scipy.optimize import least_squares
+    from scipy.signal import correlate
+
+    count = len(intended)
+    require_room(float(np.ptp(channel.time)) / step, 1 / step)
+    level = _Channel(channel.time, channel.field - np.median(channel.field[:20]))
+    grid = channel.time[0] + step * np.arange(-2 * count, np.ptp(channel.time) / step + 2 * count)
+    coarse = level.means(grid)
+    first = int(correlate(coarse, intended, mode="valid").argmax())
+    first = int(np.clip(first, count, len(coarse) - 2 * count))
+    seen = np.fft.rfft(coarse[first - count : first + 2 * count])[1:]
+    wanted = np.fft.rfft(np.pad(intended, count))[1:]
+    omega = 2j * np.pi * np.fft.rfftfreq(3 * count)[1:]
+
+    def misfit(p: Floats) -> Floats:
+        gain, centre, lag = p
+        model = gain * wanted * np.exp(-omega * (centre - lag)) / (1 + omega * lag)
+        return ((model - seen) / np.linalg.norm(wanted)).view(float)
+
+    bounds = ([-np.inf, -count, 0], [np.inf, count, count])
+    fit = least_squares(misfit, [1.0, 0.0, 0.01 * count], bounds=bounds, x_scale=[1, count, count])
+    gain, centre, lag = fit.x
+    if not 0.3 < gain < 3 or 2 * fit.cost > 0.25 * gain**2:
+        raise InputError(
+            f"The {axis} trace does not resemble the design's {axis} axis. Check the order of the "
+            "channels, the scope's tesla per volt and its sign, and that the whole pulse is there."
+        )
+    return float(grid[first] + centre * step), float(lag * step)

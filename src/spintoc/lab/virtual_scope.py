@@ -1,0 +1,29 @@
+"""A simulated oscilloscope on a set-up's coils, for rehearsing a calibration."""
+
+import numpy as np
+
+from spintoc.aliases import QuantityLike
+from spintoc.errors import InputError
+from spintoc.lab.traces import Trace
+from spintoc.lab.voltages import Voltages
+from spintoc.sim.magnetometer import with_noise
+from spintoc.sim.setup import Setup
+from spintoc.waveform import AXES, Waveform, require_room
+
+_SAMPLES_PER_STEP = 5
+
+
+def simulated_trace(voltages: Voltages, setup: Setup, noise: QuantityLike, seed: int) -> Trace:
+    """Return the three axes' fields in scope volts; `noise` is a fraction of the largest."""
+    scales = setup.chain.scope_tesla_per_volt
+    if np.isnan(scales).any():
+        raise InputError("The set-up needs scope_tesla_per_volt under [chain] to show a trace.")
+    quiet, rate = len(voltages) // 2, voltages.sample_rate * _SAMPLES_PER_STEP
+    require_room(2 * len(voltages) * _SAMPLES_PER_STEP, rate)
+    drive = np.pad(voltages.past_the_diodes(setup).field, ((quiet, quiet), (0, 0)))
+    fine = Waveform(np.repeat(drive, _SAMPLES_PER_STEP, axis=0), rate)
+    field = setup.past_the_diodes().chain.respond(fine)
+    volts = field.field / scales
+    peak = abs(volts).max() or 1.0
+    time = field.time + field.step / 2 - quiet / voltages.sample_rate
+    return Trace(time, peak * with_noise(volts / peak, noise, seed), AXES)

@@ -1,0 +1,140 @@
+"""Waveforms in tesla or volts as CSV, NPZ, MAT and .arb files (docs/files.md)."""
+
+import re
+import zipfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from spintoc.aliases import Progress
+from spintoc.atomic import atomic_path
+from spintoc.errors import InputError
+from spintoc.lab.arb_files import read_arb, write_arb
+from spintoc.lab.cells import number
+from spintoc.lab.tables import MAX_BYTES, Table, float_rows, write_table
+from spintoc.lab.text import FileName, checked_file, require_format
+from spintoc.lab.voltages import Voltages
+from spintoc.waveform import AXES, Waveform
+
+FORMAT = 1
+_COLUMNS = {"time_s": {"time", "t"}} | {
+    f"b{axis}_T": {f"b{axis}", f"v{axis}", axis} for axis in AXES
+}
+
+
+def write_waveform(
+    path: FileName,
+    waveform: Waveform | Voltages,
+    *,
+    comments: Sequence[str] = (),
+    progress: Progress | None = None,
+) -> list[Path]:
+    """Write a waveform in the format that the suffix names, and return the files written.
+
+    CSV, NPZ and MAT keep every digit. `.arb` takes volts, and becomes one file per axis.
+    """
+    suffix, rate = Path(path).suffix.lower(), waveform.sample_rate
+    if isinstance(waveform, Voltages):
+        key, samples, headings = "volts_V", waveform.volts, [f"v{axis}_V" for axis in AXES]
+    elif isinstance(waveform, Waveform):
+        key, samples, headings = "field_T", waveform.field, [f"b{axis}_T" for axis in AXES]
+    else:
+        raise InputError("Give a Waveform, such as a pulse's .waveform, or Voltages.")
+    time = np.arange(len(samples)) / rate
+    arrays: dict[str, Any] = {
+        "format": FORMAT,
+        "sample_rate_Hz": rate,
+        "time_s": time,
+        key: samples,
+    }
+    if suffix in (".csv", ".txt"):
+        notes = [f"spintoc waveform format {FORMAT}", f"sample_rate_Hz {rate!r}", *comments]
+        rows = float_rows(np.column_stack([time, samples + 0.0]), progress)
+        write_table(path, ["time_s", *headings], rows, notes)
+    elif suffix == ".npz":
+        with atomic_path(path) as draft, draft.open("wb") as file:
+            np.savez(file, **arrays)
+    elif suffix == ".mat":
+        from scipy.io import savemat
+
+        with atomic_path(path) as draft, draft.open("wb") as file:
+            savemat(file, arrays, oned_as="column")
+    elif suffix == ".arb":
+        if not isinstance(waveform, Voltages):
+            raise InputError("An .arb file holds volts. Use `spintoc export` with a calibration.")
+        return write_arb(path, waveform)
+    else:
+        raise InputError(f"Cannot tell the format of {path}. End it in .csv, .npz, .mat or .arb.")
+    return [Path(path)]
+
+
+def read_waveform(path: FileName) -> Waveform | Voltages:
+    """Read what `write_waveform` writes, or a table with the same columns in any units."""
+    suffix = Path(path).suffix.lower()
+    if suffix == ".arb":
+        return read_arb(path)
+    if suffix not in (".npz", ".mat"):
+        return _read_table(Table(path))
+    arrays = _read_arrays(checked_file(path, MAX_BYTES))
+    scalars = {key: value.item() for key, value in arrays.items() if value.size == 1}
+    require_format(scalars.get("format", FORMAT), FORMAT, path)
+    for key, kind in (("field_T", Waveform), ("volts_V", Voltages)):
+        if key in arrays and "sample_rate_Hz" in scalars:
+            return kind(arrays[key], scalars["sample_rate_Hz"])
+    raise InputError(f"{path} needs the arrays sample_rate_Hz, and field_T or volts_V.")
+
+
+def _read_arrays(path: Path) -> Mapping[str, Any]:
+    wanted = ["format", "sample_rate_Hz", "field_T", "volts_V"]
+    try:
+        if path.suffix.lower() == ".mat":
+            from scipy.io import loadmat
+
+            with path.open("rb") as file:
+                stored = loadmat(file, variable_names=wanted)
+            return {key: np.asarray(stored[key]) for key in wanted if key in stored}
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+                raise ValueError("it unpacks to over 4 GB")
+        with np.load(path, allow_pickle=False) as stored:
+            return {key: stored[key] for key in wanted if key in stored}
+    except Exception as error:  # both readers raise many types on a damaged file
+        raise InputError(
+            f"Cannot read {path}: {error}. Save it again with plain numeric arrays (in MATLAB, "
+            "with -v7)."
+        ) from None
+
+
+def _read_table(table: Table) -> Waveform | Voltages:
+    notes = " ".join(table.comments).lower()
+    if version := re.search(r"spintoc waveform format (\d+)", notes):
+        require_format(int(version[1]), FORMAT, table.path)
+    header = table.header(_COLUMNS)
+    clock, *axes = ((unit or [None])[0] for unit in map(header.units.get, _COLUMNS))
+    if clock != "time" or set(axes) not in ({"field"}, {"voltage"}):
+        raise table.error(
+            header.first_line - 1,
+            "the columns' units are missing or mixed. Head them like time_s,bx_T,by_T,bz_T, or "
+            "time_s,vx_V,vy_V,vz_V.",
+        )
+    columns, lines = table.columns(header)
+    time, *samples = (columns[key] for key in _COLUMNS)
+    stated = re.search(r"sample_rate_hz ([-+.\de]+)", notes)
+    rate = number(stated[1]) if stated else None
+    if len(time) > 1:
+        steps = np.diff(time)
+        for index in np.flatnonzero(~(abs(steps - np.median(steps)) < 0.25 * np.median(steps))):
+            raise table.error(
+                lines[index + 1],
+                "the times are not evenly spaced. Restore any missing rows, and save the times "
+                "with all their digits.",
+            )
+        if rate is None or abs(np.ptp(time) * rate - len(steps)) > 0.01:
+            rate = float(f"{len(steps) / np.ptp(time):.12g}")
+    if rate is None:
+        raise InputError(
+            f"{table.path} has too few rows to tell its sample rate. Give two or more."
+        )
+    return (Waveform if axes[0] == "field" else Voltages)(np.column_stack(samples), rate)
