@@ -1,27 +1,18 @@
-"""What the commands share: common options, printing and the progress bar."""
+"""What the commands share: printing and the progress bar."""
 
 import json
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 from spintoc.aliases import Progress
-
-JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object, in SI units.")]
-PlotOption = Annotated[Path | None, typer.Option(help="Save a figure (.png, .pdf or .svg).")]
+from spintoc.units import format_rows
 
 
 def report(as_json: bool, summary: Mapping[str, Any], rows: Sequence[tuple[str, str]]) -> None:
     """Print a result, as one JSON object or as aligned (label, text) lines."""
-    if as_json:
-        print(json.dumps(summary, indent=2, allow_nan=False))
-        return
-    width = max(len(label) for label, _ in rows)
-    print("\n".join(f"{label:<{width}}  {text}" for label, text in rows))
+    print(json.dumps(summary, indent=2, allow_nan=False) if as_json else format_rows(rows))
 
 
 @contextmanager

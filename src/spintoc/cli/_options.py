@@ -1,0 +1,104 @@
+"""Options that several commands take, and the files they name."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from spintoc import lab
+from spintoc.aliases import GateLike
+from spintoc.errors import InputError
+
+if TYPE_CHECKING:
+    from spintoc.pulses.pulse import Pulse
+    from spintoc.sim.setup import Setup
+    from spintoc.waveform import Waveform
+
+_SPINS = typer.Option(help="Nuclei or gyromagnetic ratios, such as 1H,13C.")
+_MAX_FIELD = typer.Option(help="Bound on the field's magnitude, such as 500uT.")
+_GATES = typer.Option(help="One gate per spin, such as y180,I.")
+_SETUP = typer.Option(help="A set-up file, or the preset 'paper'.")
+
+Spins = Annotated[str, _SPINS]
+MaybeSpins = Annotated[str | None, _SPINS]
+MaxField = Annotated[str, _MAX_FIELD]
+MaybeMaxField = Annotated[str | None, _MAX_FIELD]
+Gates = Annotated[str, _GATES]
+TargetGates = Annotated[
+    str | None,
+    typer.Option(help="The target; by default a design's own, or what the waveform ideally does."),
+]
+SetupFile = Annotated[str, _SETUP]
+MaybeSetupFile = Annotated[str | None, _SETUP]
+SampleRate = Annotated[str | None, typer.Option(help="Such as 10MHz, the usual default.")]
+RiseTime = Annotated[str | None, typer.Option(help="Refine for this 10-90 % time, such as 5us.")]
+Coupling = Annotated[str | None, typer.Option(help="Refine for this J, such as 221.9Hz.")]
+AmplitudeError = Annotated[
+    str | None, typer.Option(help="Refine for any amplitude within this, such as 2%.")
+]
+Phase = Annotated[str, typer.Option(help="free ignores global phase; su4 is the paper's problem.")]
+Transfer = Annotated[str, typer.Option(help="How the sample is prepared: sudden or adiabatic.")]
+Noise = Annotated[str, typer.Option(help="Standard deviation of added noise, such as 0.5%.")]
+Seed = Annotated[int, typer.Option(help="Seed of the random numbers.")]
+PulseFile = Annotated[Path, typer.Argument(help="A design (.json) or a waveform file.")]
+TableOut = Annotated[Path | None, typer.Option(help="Save the numbers as CSV.")]
+Plot = Annotated[Path | None, typer.Option(help="Save a figure (.png, .pdf or .svg).")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, in SI units.")]
+
+
+def read_pulse(path: Path) -> "Pulse | Waveform":
+    """Read a design, or a waveform in tesla."""
+    found = _read(path)
+    if isinstance(found, lab.Voltages):
+        raise InputError(f"{path} is in volts. Give the design, or its waveform in tesla.")
+    return found
+
+
+def read_played(
+    path: Path, setup: "Setup", gates: str | None
+) -> "tuple[Waveform, Setup, GateLike]":
+    """Read a design or any waveform; return it in tesla, the set-up for it, and its target."""
+    from spintoc.lab.export import waveform_and_gates
+
+    found = _read(path)
+    if isinstance(found, lab.Voltages):
+        return found.past_the_diodes(setup), setup.past_the_diodes(), gates
+    waveform, target = waveform_and_gates(found, setup, gates)
+    return waveform, setup, target
+
+
+def read_voltages(path: Path) -> "lab.Voltages":
+    """Read a waveform in volts."""
+    found = _read(path)
+    if not isinstance(found, lab.Voltages):
+        raise InputError(f"{path} is not in volts. Convert it with `spintoc export` first.")
+    return found
+
+
+def _read(path: Path) -> "Pulse | Waveform | lab.Voltages":
+    return lab.load_design(path) if path.suffix.lower() == ".json" else lab.read_waveform(path)
+
+
+def keep_inputs(inputs: "Iterable[Path | str | None]", outputs: "Iterable[Path | None]") -> None:
+    """Refuse to write a result over a file that the same command reads."""
+    read = {Path(path).resolve() for path in inputs if path}
+    for path in outputs:
+        if path and path.resolve() in read:
+            raise InputError(f"{path} is also an input. Give the output another name.")
+
+
+def numbers(text: str, name: str) -> list[float]:
+    """Read a comma-separated list of plain numbers."""
+    try:
+        return [float(part) for part in text.replace(";", ",").split(",")]
+    except ValueError:
+        raise InputError(f"{name}: {text!r} is not numbers with commas between.") from None
+
+
+def counts(text: str, name: str) -> list[int]:
+    """Read a comma-separated list of whole numbers."""
+    values = numbers(text, name)
+    if not all(value.is_integer() for value in values):
+        raise InputError(f"{name}: {text!r} is not whole numbers with commas between.")
+    return [int(value) for value in values]

@@ -1,0 +1,63 @@
+"""`spintoc batch`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from spintoc.cli import _options as opt
+from spintoc.cli._terminal import progress_bar, report
+from spintoc.errors import InputError
+from spintoc.units import format_si
+
+
+def batch(
+    pairs: Annotated[Path, typer.Argument(help="A table with the columns gate1, gate2 [, name].")],
+    spins: opt.Spins,
+    max_field: opt.MaxField,
+    out: Annotated[Path, typer.Option(help="Where to write the table, as CSV.")],
+    phase: opt.Phase = "free",
+    as_json: opt.Json = False,
+) -> None:
+    """Tabulate the duration and formula of the shortest pulse for many gate pairs."""
+    from spintoc.lab.measurements import read_gate_pairs
+    from spintoc.lab.tables import as_text, float_rows, write_table
+    from spintoc.pulses.table import COLUMNS, pulse_table
+
+    opt.keep_inputs([pairs], [out])
+    with progress_bar("Reading") as progress:
+        given = read_gate_pairs(pairs, progress)
+    with progress_bar("Solving") as progress:
+        table, failures = pulse_table(spins, given.gates, max_field, phase, progress)
+    failures |= given.faults
+    listed = "\n".join(f"  line {given.lines[i]}: {failures[i]}" for i in sorted(failures)[:10])
+    if len(failures) == len(table):
+        raise InputError(f"No row of {pairs} could be solved, so nothing was written.\n{listed}")
+    with progress_bar("Writing") as progress:
+        rows = (
+            [
+                *map(as_text, texts),
+                *([""] * len(values) if i in failures else values),
+                failures.get(i, ""),
+            ]
+            for i, (texts, values) in enumerate(
+                zip(given.texts, float_rows(table, progress), strict=True)
+            )
+        )
+        write_table(
+            out, ["name", "gate1", "gate2", *COLUMNS, "error"], rows, ["spintoc batch format 1"]
+        )
+    if failures:
+        raise InputError(
+            f"{len(failures)} of {len(table)} rows of {pairs} were not solved. The others are in "
+            f"{out}.\n{listed}"
+        )
+    shortest, longest = float(table[:, 0].min()), float(table[:, 0].max())
+    report(
+        as_json,
+        {"solved": len(table), "shortest_s": shortest, "longest_s": longest},
+        [
+            ("Solved", f"{len(table)} gate pairs, written to {out}"),
+            ("Durations", f"{format_si(shortest, 's')} to {format_si(longest, 's')}"),
+        ],
+    )

@@ -1,0 +1,86 @@
+"""`spintoc design`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import spintoc
+from spintoc import lab
+from spintoc import plot as figures
+from spintoc.atomic import all_or_nothing
+from spintoc.cli import _options as opt
+from spintoc.cli._terminal import progress_bar, report
+from spintoc.errors import InputError
+from spintoc.units import format_si, positive_si
+
+
+def design(
+    gates: opt.Gates,
+    spins: opt.MaybeSpins = None,
+    max_field: opt.MaybeMaxField = None,
+    sample_rate: opt.SampleRate = None,
+    phase: opt.Phase = "free",
+    rise_time: opt.RiseTime = None,
+    coupling: opt.Coupling = None,
+    amplitude_error: opt.AmplitudeError = None,
+    setup: opt.MaybeSetupFile = None,
+    max_infidelity: Annotated[
+        str | None, typer.Option(help="By default 1e-6, or 1e-4 with an amplitude error.")
+    ] = None,
+    composite: Annotated[
+        bool, typer.Option("--composite", help="Give the usual composite pulse, to compare.")
+    ] = False,
+    certify: Annotated[
+        bool, typer.Option("--certify", help="Prove that nothing is shorter.")
+    ] = False,
+    gap: Annotated[str, typer.Option(help="The relative gap for --certify to reach.")] = "1e-6",
+    out: Annotated[
+        list[Path] | None,
+        typer.Option(help="Save the waveform (.csv, .npz, .mat) or design (.json); may repeat."),
+    ] = None,
+    plot: opt.Plot = None,
+    as_json: opt.Json = False,
+) -> None:
+    """Find the shortest pulse for one gate on each spin."""
+    opt.keep_inputs([setup], [*(out or []), plot])
+    if composite:
+        refining = any((rise_time, coupling, amplitude_error, setup, max_infidelity))
+        if refining or certify or phase != "free" or not (spins and max_field):
+            raise InputError("--composite takes --spins, --gates, --max-field and --sample-rate.")
+        pulse: spintoc.Pulse = spintoc.composite_pulse(
+            spins, gates, max_field, sample_rate=sample_rate
+        )
+    else:
+        with progress_bar("Designing") as progress:
+            pulse = spintoc.design(
+                spins,
+                gates,
+                max_field,
+                sample_rate=sample_rate,
+                phase=phase,
+                rise_time=rise_time,
+                coupling=coupling,
+                amplitude_error=amplitude_error,
+                setup=lab.load_setup(setup) if setup else None,
+                max_infidelity=max_infidelity,
+                progress=progress,
+            )
+    summary, rows = pulse.summary(), pulse.rows()
+    if certify and hasattr(pulse, "geodesic"):  # a refined pulse carries its own bound
+        proof = spintoc.certify(pulse.geodesic, gap=positive_si(gap, "fraction", "gap"))
+        bound = pulse.duration * (1 - proof.gap)
+        summary |= {"lower_bound_s": bound, "certificate": vars(proof)}
+        verdict = "proven" if proof.optimal else "proven, but short of the gap asked for"
+        detail = f"gap {proof.gap:.2g}, by {proof.argument}; {verdict}"
+        rows.append(("Lower bound", f"{format_si(bound, 's', 9)} ({detail})"))
+    with all_or_nothing(), progress_bar("Writing") as progress:
+        for path in out or []:
+            if path.suffix.lower() == ".json":
+                lab.save_design(path, pulse)
+            else:
+                notes = [f"{label}: {text}" for label, text in rows[:3]]
+                lab.write_waveform(path, pulse.waveform, comments=notes, progress=progress)
+        if plot:
+            figures.save_figure(figures.plot_pulse(pulse), plot)
+    report(as_json, summary, rows)

@@ -1,0 +1,66 @@
+"""`spintoc export`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import spintoc
+from spintoc import lab
+from spintoc.cli import _options as opt
+from spintoc.cli._terminal import progress_bar, report
+from spintoc.errors import InputError
+from spintoc.units import format_si
+
+
+def export(
+    pulse: opt.PulseFile,
+    out: Annotated[Path, typer.Option(help="A .csv, .npz or .mat file, or .arb for one per axis.")],
+    setup: Annotated[
+        str | None, typer.Option(help="A calibrated set-up, to write volts instead of tesla.")
+    ] = None,
+    gates: opt.TargetGates = None,
+    predistort: Annotated[
+        bool,
+        typer.Option("--predistort", help="Make the field follow the design through the chain."),
+    ] = False,
+    max_infidelity: Annotated[str, typer.Option(help="What pre-distortion may leave.")] = "1e-4",
+    as_json: opt.Json = False,
+) -> None:
+    """Write a pulse in tesla or, through a calibration, in generator volts."""
+    opt.keep_inputs([pulse, setup], [out])
+    given = opt.read_pulse(pulse)
+    summary: dict[str, Any] = {}
+    rows = []
+    if setup:
+        found = lab.to_voltages(
+            given,
+            lab.load_setup(setup),
+            gates,
+            predistort=predistort,
+            max_infidelity=max_infidelity,
+        )
+        samples: spintoc.Waveform | lab.Voltages = found.voltages
+        summary = {
+            "infidelity": found.infidelity,
+            "total_infidelity": found.total_infidelity,
+            "quantisation_infidelity": found.quantisation_infidelity,
+            "peak_V": found.voltages.peak,
+            "ramp_s": found.ramp,
+        }
+        rows = [
+            (
+                "Infidelity",
+                f"{found.infidelity:.2g} (simulated: quantised, through the chain, uncoupled)",
+            ),
+            ("  from quantisation", f"{found.quantisation_infidelity:.2g}"),
+            ("  on the whole set-up", f"{found.total_infidelity:.2g}"),
+        ] + [("Edges spread over", format_si(found.ramp, "s"))] * predistort
+    elif predistort:
+        raise InputError("Pre-distortion needs the chain. Give a calibrated --setup.")
+    else:
+        samples = given if isinstance(given, spintoc.Waveform) else given.waveform
+    with progress_bar("Writing") as progress:
+        files = [str(path) for path in lab.write_waveform(out, samples, progress=progress)]
+    rows += [("Written", ", ".join(files)), ("Holding", repr(samples))]
+    report(as_json, summary | {"files": files, "samples": len(samples)}, rows)

@@ -1,0 +1,45 @@
+"""`spintoc scope`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from spintoc import lab
+from spintoc.cli import _options as opt
+from spintoc.cli._terminal import report
+from spintoc.errors import InputError
+from spintoc.units import to_si
+
+
+def scope(
+    setup: Annotated[str, typer.Option(help="The set-up that stands for the real bench.")],
+    out: Annotated[Path, typer.Option(help="Where to write the trace, as CSV.")],
+    voltages: Annotated[
+        Path | None, typer.Argument(help="A waveform in volts, from `spintoc export`.")
+    ] = None,
+    step: Annotated[
+        str | None, typer.Option(help="Or a square pulse of these volts on every axis.")
+    ] = None,
+    noise: opt.Noise = "0",
+    seed: opt.Seed = 0,
+) -> None:
+    """Simulate the scope trace of a waveform, to rehearse a calibration."""
+    from spintoc.lab.traces import write_trace
+    from spintoc.lab.virtual_scope import simulated_trace
+
+    if bool(voltages) == bool(step):
+        raise InputError("Give either a waveform in volts, or --step.")
+    opt.keep_inputs([voltages, setup], [out])
+    bench = lab.load_setup(setup)
+    if voltages:
+        played = opt.read_voltages(voltages)
+    else:
+        seconds = 2 * bench.chain.ring_down or 50e-6
+        played = lab.Voltages(np.full((500, 3), to_si(step, "voltage", "step")), 500 / seconds)
+    trace = simulated_trace(played, bench, noise, seed)
+    write_trace(out, trace, "spintoc trace format 1 (simulated)")
+    report(
+        False, {}, [("Simulated trace", f"{len(trace.time)} rows of x, y and z, written to {out}")]
+    )

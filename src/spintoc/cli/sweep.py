@@ -1,0 +1,67 @@
+"""`spintoc sweep`."""
+
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from spintoc import lab, sim
+from spintoc import plot as figures
+from spintoc.atomic import all_or_nothing
+from spintoc.cli import _options as opt
+from spintoc.cli._terminal import progress_bar, report
+from spintoc.units import format_si, positive_si, whole_number
+
+
+def sweep(
+    setup: opt.SetupFile,
+    axis: Annotated[str, typer.Option(help="x, y or z.")],
+    up_to: Annotated[str, typer.Option(help="The largest amplitude, such as 2mT or 4V.")],
+    duration: Annotated[str, typer.Option(help="Length of each DC pulse.")] = "50us",
+    points: Annotated[int, typer.Option(help="How many amplitudes, from zero.")] = 101,
+    transfer: opt.Transfer = "adiabatic",
+    noise: opt.Noise = "0",
+    seed: opt.Seed = 0,
+    out: opt.TableOut = None,
+    plot: opt.Plot = None,
+    as_json: opt.Json = False,
+) -> None:
+    """Simulate the signal against the amplitude of a DC pulse on one axis."""
+    from spintoc.lab.tables import float_rows, write_table
+
+    opt.keep_inputs([setup], [out])
+    in_volts = up_to.strip().lower().endswith(("v", "volt", "volts"))
+    top = positive_si(up_to, "voltage" if in_volts else "field", "--up-to")
+    amplitudes = np.linspace(0, top, whole_number(points, "points", 2, 10_000))
+    with progress_bar("Sweeping") as progress:
+        found = sim.dc_sweep(
+            lab.load_setup(setup),
+            axis,
+            amplitudes,
+            duration,
+            unit="V" if in_volts else "T",
+            transfer=transfer,
+            noise=noise,
+            seed=seed,
+            progress=progress,
+        )
+    heading = f"amplitude_{found.unit}"
+    with all_or_nothing():
+        if out:
+            rows = float_rows(np.column_stack([amplitudes, found.signal]))
+            write_table(out, [heading, "signal"], rows, ["spintoc sweep format 1 (simulated)"])
+        if plot:
+            figures.save_figure(figures.plot_dc_sweep(found), plot)
+    best = format_si(amplitudes[found.signal.argmax()], found.unit)
+    report(
+        as_json,
+        {
+            "frequency_Hz": found.frequency,
+            heading: amplitudes.tolist(),
+            "signal": found.signal.tolist(),
+        },
+        [
+            ("Line", f"{found.frequency:.3f} Hz"),
+            ("Largest signal", f"{found.signal.max():.3g} at {best} (simulated)"),
+        ],
+    )

@@ -1,0 +1,69 @@
+"""`spintoc upload`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from spintoc import lab
+from spintoc.cli import _options as opt
+from spintoc.cli._terminal import progress_bar, report
+from spintoc.errors import InputError
+
+_Channel = Annotated[str | None, typer.Option(help="VISA address and channel, as ADDRESS@1.")]
+
+
+def upload(
+    voltages: Annotated[Path, typer.Argument(help="A waveform in volts, from `spintoc export`.")],
+    setup: Annotated[str, typer.Option(help="The set-up, for the load and the voltage limit.")],
+    x: _Channel = None,
+    y: _Channel = None,
+    z: _Channel = None,
+    name: Annotated[str, typer.Option(help="The waveform's name on the generator.")] = "spintoc",
+    output_filter: Annotated[str, typer.Option("--filter", help="off, step or normal.")] = "off",
+    output_on: Annotated[
+        bool, typer.Option("--output-on", help="Switch the outputs on once all have loaded.")
+    ] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Print the commands and connect to nothing.")
+    ] = False,
+    timeout: Annotated[str, typer.Option(help="How long to wait for an answer.")] = "30s",
+    backend: Annotated[str, typer.Option(help="PyVISA's library, such as @py.")] = "",
+) -> None:
+    """Load Keysight 33511B and 33512B generators. Not yet tried on real hardware."""
+    from spintoc.lab.voltages import voltage_limit
+
+    volts, bench = opt.read_voltages(voltages), lab.load_setup(setup)
+    volts.require_playable(voltage_limit(bench), output_filter.lower())
+    channels = {axis: _channel(axis, text) for axis, text in (("x", x), ("y", y), ("z", z)) if text}
+    options: dict[str, Any] = {
+        "name": name,
+        "load": bench.load,
+        "output_filter": output_filter.lower(),
+        "output_on": output_on,
+    }
+    if dry_run:
+        print("\n".join(lab.upload_commands(volts, channels, **options)))
+        return
+    try:
+        with progress_bar("Uploading") as progress:
+            found = lab.upload(
+                volts, channels, **options, timeout=timeout, backend=backend, progress=progress
+            )
+    except KeyboardInterrupt as stop:
+        print("Interrupted.", *getattr(stop, "__notes__", ()), file=sys.stderr)
+        raise
+    outputs = (
+        "on, waiting for the external trigger" if output_on else "off; --output-on switches them on"
+    )
+    report(False, {}, [*found.items(), ("Outputs", outputs)])
+
+
+def _channel(axis: str, text: str) -> tuple[str, int]:
+    address, _, number = text.rpartition("@")
+    if not address or number.strip() not in ("1", "2"):
+        raise InputError(
+            f"--{axis}: {text!r} names no channel. Write it as ADDRESS@1 or ADDRESS@2."
+        )
+    return address, int(number)

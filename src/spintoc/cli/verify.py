@@ -1,0 +1,76 @@
+"""`spintoc verify`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import spintoc
+from spintoc import lab
+from spintoc import plot as figures
+from spintoc.cli import _options as opt
+from spintoc.cli._terminal import progress_bar, report
+from spintoc.errors import InputError
+from spintoc.units import format_si
+
+
+def verify(
+    design: Annotated[Path, typer.Argument(help="The design, from `spintoc design --out x.json`.")],
+    traces: Annotated[
+        list[Path], typer.Argument(help="One trace of all axes, or three: x, y and z.")
+    ],
+    setup: Annotated[
+        str | None, typer.Option(help="A set-up that holds scope_tesla_per_volt.")
+    ] = None,
+    scale: Annotated[
+        str | None, typer.Option(help="Or that scale itself: one value like 1mT/V, or three.")
+    ] = None,
+    channels: Annotated[
+        str | None, typer.Option(help="The channels of x, y and z, such as 1,2,4.")
+    ] = None,
+    plot: opt.Plot = None,
+    as_json: opt.Json = False,
+) -> None:
+    """Find the gate that measured traces really apply, and its infidelity."""
+    from spintoc.gates import describe_gate
+
+    if not (scale or setup):
+        raise InputError("The traces need a scale. Give a calibrated --setup, or --scale.")
+    pulse = lab.load_design(design)
+    scales: Any = scale.split(",") if scale and scale.count(",") == 2 else scale
+    if not scale:
+        scales = lab.load_setup(setup or "").chain.scope_tesla_per_volt
+    with progress_bar("Reading") as progress:
+        read = [spintoc.read_trace(path, progress=progress) for path in traces]
+    found = lab.verify(
+        pulse, read, scales, channels=opt.counts(channels, "channels") if channels else None
+    )
+    if plot:
+        figures.save_figure(figures.plot_verification(found), plot)
+    applied = [describe_gate(gate) for gate in found.gates]
+    starts = ", ".join(
+        format_si(delay, "s") for delay in found.delays[: 1 if found.shared_time_base else 3]
+    )
+    timing = (
+        "on one time base" if found.shared_time_base else "each aligned alone, so skew goes unseen"
+    )
+    report(
+        as_json,
+        {
+            "infidelity": found.infidelity,
+            "noise_floor": found.noise_floor,
+            "gates": applied,
+            "delays_s": found.delays.tolist(),
+        },
+        [
+            (
+                "Infidelity",
+                f"{found.infidelity:.2g} (scope noise adds about {found.noise_floor:.1g})",
+            ),
+            *(
+                (f"Gate on {spin.name}", f"{gate}, for {describe_gate(wanted)}")
+                for spin, gate, wanted in zip(pulse.spins, applied, pulse.gates, strict=True)
+            ),
+            ("Pulse starts at", f"{starts} ({timing})"),
+        ],
+    )

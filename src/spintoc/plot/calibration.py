@@ -1,0 +1,35 @@
+"""A calibration fit over its data, with the residuals below."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from spintoc.lab.gain import GainFit
+from spintoc.lab.response import ResponseFit
+from spintoc.plot.figure import COLOURS, new_figure, scale_for
+from spintoc.units import format_si
+
+
+def plot_calibration(fit: GainFit | ResponseFit) -> Figure:
+    """Draw the result of `fit_gain` or `fit_response`."""
+    if isinstance(fit, GainFit):
+        x, y, (fine, curve) = fit.volts, fit.signal, fit.curve
+        labels = "DC pulse amplitude (V)", "Signal (as in the file)"
+        result = f"{format_si(fit.tesla_per_volt, 'T/V')}, diode drop {fit.diode_drop:.3f} V"
+    else:
+        size, unit = scale_for(abs(fit.time).max(), "s")
+        x, y, fine, curve = fit.time / size, fit.volts, fit.time / size, fit.fitted
+        labels, result = (
+            (f"Time ({unit})", "Scope (V)"),
+            f"rise time {format_si(fit.rise_time, 's')}",
+        )
+    figure = new_figure(7, 4.8)
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=[3, 1])
+    dots = {"color": COLOURS[5], "markersize": 6 if len(x) < 500 else 1.5}
+    top.plot(x, y, ".", **dots, label="data")
+    top.plot(fine, curve, color="black", linewidth=1, label="fit")
+    top.set(ylabel=labels[1], title=f"{fit.axis} axis: {result}".replace(" u", " µ"))
+    top.legend(frameon=False)
+    bottom.plot(x, y - np.interp(x, fine, curve), ".", **dots)
+    bottom.axhline(0, color="black", linewidth=0.6)
+    bottom.set(xlabel=labels[0], ylabel="Data − fit")
+    return figure

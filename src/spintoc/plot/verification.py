@@ -1,0 +1,16 @@
+"""Measured traces over their design."""
+
+from matplotlib.figure import Figure
+
+from spintoc.lab.verification import Verification
+from spintoc.plot.figure import compare_fields
+
+
+def plot_verification(verification: Verification) -> Figure:
+    """Draw the intended and the measured field on each axis."""
+    return compare_fields(
+        f"Traces aligned with the design; infidelity {verification.infidelity:.2g}",
+        verification.time,
+        ("intended", verification.intended),
+        ("from the traces", verification.measured),
+    )
