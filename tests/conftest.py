@@ -1,3 +1,8 @@
+import os
+
+# The tests already run one to a core; BLAS threads on top of that only wait for each other.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 from collections import namedtuple
 
 import numpy as np

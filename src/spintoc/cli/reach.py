@@ -16,7 +16,8 @@ def reach(
     gates: opt.Gates = "y180,I",
     phase: opt.Phase = "free",
     time: Annotated[
-        float | None, typer.Option(help="Reduced time of the surface; by default 3/4 of the gate's.")
+        float | None,
+        typer.Option(help="Reduced time of the surface; by default 3/4 of the gate's."),
     ] = None,
     orbits: Annotated[
         Path | None, typer.Option(help="Save the orbit space, with the geodesic and the surface.")

@@ -44,6 +44,7 @@ def simulate(
         [
             ("Infidelity", f"{played.infidelity:.3g} (simulated)"),
             ("Average gate fidelity", f"{played.average_gate_fidelity:.8f}"),
+            *(("Shaped for", f"{name}, so present in each line") for name in budget.shaped_for),
             *((f"  {name} alone", f"{value:.2g}") for name, value in budget.alone.items()),
             ("  all together", f"{budget.together:.3g}"),
             ("Ratio error", f"{budget.ratio_error:.2%}, costing at most {budget.ratio_bound:.2g}"),

@@ -28,6 +28,9 @@ def verify(
     channels: Annotated[
         str | None, typer.Option(help="The channels of x, y and z, such as 1,2,4.")
     ] = None,
+    separate_triggers: Annotated[
+        bool, typer.Option("--separate-triggers", help="The three traces share no time base.")
+    ] = False,
     plot: opt.Plot = None,
     as_json: opt.Json = False,
 ) -> None:
@@ -43,7 +46,11 @@ def verify(
     with progress_bar("Reading") as progress:
         read = [spintoc.read_trace(path, progress=progress) for path in traces]
     found = lab.verify(
-        pulse, read, scales, channels=opt.counts(channels, "channels") if channels else None
+        pulse,
+        read,
+        scales,
+        channels=opt.counts(channels, "channels") if channels else None,
+        separate_triggers=separate_triggers,
     )
     if plot:
         figures.save_figure(figures.plot_verification(found), plot)

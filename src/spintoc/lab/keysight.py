@@ -146,8 +146,10 @@ def _switched_off(connect: Callable[[str], Any], address: str, plan: Plan, ident
     for _ in range(3):
         # A second Ctrl-C must not leave a coil driven either.
         with contextlib.suppress(Exception, KeyboardInterrupt), connect(address) as session:
-            with contextlib.suppress(Exception):  # not every interface has a device clear
-                session.clear()
+            # A raw socket needs no device clear, and pyvisa-py's never returns from a dead one.
+            if session.resource_class != "SOCKET":
+                with contextlib.suppress(Exception):
+                    session.clear()
             for number in numbers:
                 session.write(f"OUTP{number} OFF")
             if all(session.query(f"OUTP{number}?").strip() in ("0", "OFF") for number in numbers):

@@ -109,6 +109,8 @@ def fit_response(time: ArrayLike, volts: ArrayLike, axis: str) -> ResponseFit:
             f"The {axis} trace is not the response of one or two lags to a step (misfit "
             f"{residual:.1%}). Record one step or square pulse, from rest until it has settled."
         )
+    if x[2] > fit.x[2 + lags] - 0.2:
+        raise InputError(f"The {axis} trace starts too late. Record from well before the step.")
     if taus[0] < np.diff(t).min():
         raise InputError(f"The {axis} trace rises within a sample. Use a faster time base.")
     rise = float(taus[0]) * math.log(9)

@@ -116,7 +116,7 @@ def _counted(table: Table, row: Row, names: list[str], below: Row) -> _Layout:
 
 def _plain(table: Table, above: list[Row], data: list[Row]) -> _Layout:
     """Time and channels in columns, under a row of names, a row of units, both or neither."""
-    last = next((row for row in above[::-1][:1] if sum(map(bool, row.cells)) > 1), Row(0, []))
+    last = above[-1] if above and _is_heading(above[-1], data[0]) else Row(0, [])
     has_units = all(unit_of(cell) or not cell for cell in last.cells) and any(
         len(cell) > 1 or cell == "s" for cell in last.cells
     )
@@ -148,6 +148,12 @@ def _plain(table: Table, above: list[Row], data: list[Row]) -> _Layout:
     scales = [unit[1] if (unit := units[index]) else 1.0 for index in (clock, *channels)]
     labels = [heading.cell(index) or f"CH{k + 1}" for k, index in enumerate(channels)]
     return _Layout(data[0].line, width, [clock, *channels], scales, labels)
+
+
+def _is_heading(row: Row, data: Row) -> bool:
+    """Tell a row of names or units from a title, which may hold a separator too."""
+    timed = any(name_and_unit(cell)[0] in _TIME_NAMES or unit_of(cell) for cell in row.cells)
+    return len(row.cells) > 1 and (timed or len(row.cells) >= len(data.cells))
 
 
 def _require_no_gap(table: Table, time: Floats, lines: Ints) -> None:

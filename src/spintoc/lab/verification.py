@@ -62,6 +62,7 @@ def verify(
     scope_tesla_per_volt: QuantityLike,
     *,
     channels: Sequence[int] | None = None,
+    separate_triggers: bool = False,
 ) -> Verification:
     """Align traces with a design, and propagate the spins through the measured field.
 
@@ -70,6 +71,7 @@ def verify(
         scope_tesla_per_volt: one value or three. It is never fitted, which would hide a gain
             error.
         channels: which channel, from 1, holds each axis; by default the first ones.
+        separate_triggers: align each of three traces alone, even if they nearly agree.
     """
     design = pulse.designed_for
     intended = design.chain.respond(pulse.waveform)
@@ -81,12 +83,11 @@ def verify(
     centres, lags = np.array(found).T
     lag, length = float(np.median(lags)), pulse.waveform.duration
     delays = np.full(3, np.median(centres) - lag)
-    # Separate captures that disagree by more than any chain could explain had their own triggers.
-    if (
-        not isinstance(traces, Trace)
-        and len(traces) == 3
-        and np.ptp(centres) > 0.01 * length + lag / 4
-    ):
+    one_capture = isinstance(traces, Trace) or len(traces) == 1
+    if one_capture and np.ptp(centres) > 0.1 * length + lag:
+        raise InputError("The axes match the design at different times. Check the channels' order.")
+    # Captures that disagree by more than a chain could explain had triggers of their own.
+    if not one_capture and (separate_triggers or np.ptp(centres) > 0.01 * length + lag / 4):
         delays[active] = centres - lag
 
     step = intended.step / math.ceil(intended.step * 4000 / length)

@@ -13,7 +13,6 @@ from spintoc.plot.figure import COLOURS, draw_fields, literal, new_figure
 from spintoc.pulses.pulse import Pulse
 from spintoc.units import format_si
 
-
 _ELEVATION, _AZIMUTH = 18, 30  # degrees
 
 

@@ -146,10 +146,8 @@ def _model(
             f"{len(system)}. Design without the couplings, and simulate what they cost."
         )
     recipe: dict[str, Any] = {"amplitude_error": spread} if spread else {}
-    if model.has_drift or not chain.is_faithful:
-        recipe["setup"] = Setup(
-            system.changed(relaxation_time=None), task.max_field, chain.changed(inhomogeneity=0.0)
-        )
+    if model.has_drift or chain.inhomogeneity or not chain.is_faithful:
+        recipe["setup"] = Setup(system.changed(relaxation_time=None), task.max_field, chain)
     return model, recipe
 
 

@@ -85,7 +85,7 @@ def randomized_benchmarking(
     plan = benchmark_sequences(lengths, sequences, seed)
     if len(plan) < 3:
         raise InputError("A fit with uncertainties needs at least three different lengths.")
-    scales, weights = chain.ensemble
+    scales, weights = chain.ensemble()
 
     @cache
     def channel(name: str) -> tuple[Complexes, Complexes, Floats]:

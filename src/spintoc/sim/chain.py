@@ -96,10 +96,9 @@ class DriveChain:
         """Whether the field is the drive: no lag, gain error or cross-talk."""
         return not self.ring_down and bool((self.mixing == np.eye(3)).all())
 
-    @property
-    def ensemble(self) -> tuple[Floats, Floats]:
-        """Factors on the field over the sample, and their weights: a Gauss-Hermite rule."""
-        nodes, weights = np.polynomial.hermite_e.hermegauss(7 if self.inhomogeneity else 1)
+    def ensemble(self, points: int = 7) -> tuple[Floats, Floats]:
+        """Return factors on the field over the sample, and their weights: a Gauss-Hermite rule."""
+        nodes, weights = np.polynomial.hermite_e.hermegauss(points if self.inhomogeneity else 1)
         return 1 + self.inhomogeneity * nodes, weights / weights.sum()
 
     def largest_gain(self) -> float:
@@ -150,10 +149,16 @@ class DriveChain:
         from scipy.linalg import expm
 
         systems = []
-        for first, second in step / np.maximum(self.lags, 1e-9 * step):
-            # States: amplifier, coil, held input, and the running mean of the coil.
-            generator = [[-first, 0, first, 0], [second, -second, 0, 0], [0] * 4, [0, 1, 0, 0]]
-            systems.append(expm(np.array(generator))[[0, 1, 3], :3])
+        for fast, slow in np.sort(self.lags) / step:
+            # States: two lags in a row, the held input, and the running mean of the output.
+            generator = np.zeros((4, 4))
+            source = 2
+            for state, lag in enumerate((fast, slow)):
+                if lag > 1e-6:  # a shorter one does nothing but spoil the exponential's accuracy
+                    generator[state, [source, state]] = 1 / lag, -1 / lag
+                    source = state
+            generator[3, source] = 1
+            systems.append(expm(generator)[[0, 1, 3], :3])
         return np.array(systems)
 
     def _envelope_area(self) -> float:

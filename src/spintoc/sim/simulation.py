@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -48,12 +49,15 @@ class Budget:
     Attributes:
         alone: with one imperfection at a time, largest first; 'waveform' is with none.
         together: with all of them.
+        shaped_for: imperfections without which the waveform does worse. They are present in
+            every entry of `alone`.
         ratio_error: the relative error assumed in each gyromagnetic ratio but the first.
         ratio_bound: the most that error can cost any pulse of this length.
     """
 
     alone: dict[str, float]
     together: float
+    shaped_for: tuple[str, ...]
     ratio_error: float
     ratio_bound: float
 
@@ -75,7 +79,7 @@ def error_budget(
     An error d gamma turns a spin by at most |d gamma| / 2 times the integral of |B|, which for
     a time-optimal pulse is the paper's bound by the sub-Riemannian distance.
     """
-    system, chain, perfect = setup.system, setup.chain, DriveChain()
+    system, chain = setup.system, setup.chain
     target = target_gates(waveform, system, gates)
     error = to_si(ratio_error, "fraction", "ratio error")
     shifts = error * system.gammas * (system.gammas != system.gammas[0])
@@ -83,22 +87,39 @@ def error_budget(
         name: Spin(spin.name, spin.gamma + shift)
         for name, spin, shift in zip(system.names, system.spins, shifts, strict=True)
     }
-    bare = system.changed(couplings=None, residual_field=np.zeros(3), relaxation_time=None)
-    cases = {
-        "waveform": (bare, perfect),
-        "distortion": (bare, chain.changed(inhomogeneity=0.0)),
-        "coupling": (bare.changed(couplings=system.pairs), perfect),
-        "inhomogeneity": (bare, perfect.changed(inhomogeneity=chain.inhomogeneity)),
-        "decoherence": (bare.changed(relaxation_time=system.relaxation_time), perfect),
-        "ratio error": (bare.changed(spins=shifted), perfect),
-    }
-    if system.residual_field.any():
-        cases["residual field"] = (bare.changed(residual_field=system.residual_field), perfect)
-    alone = {name: play(waveform, *case, target).infidelity for name, case in cases.items()}
+    sources = ["distortion", "coupling", "inhomogeneity", "decoherence", "ratio error"]
+    sources += ["residual field"] * bool(system.residual_field.any())
+
+    @cache
+    def infidelity(*present: str) -> float:
+        sample = system.changed(
+            spins=shifted
+            if "ratio error" in present
+            else dict(zip(shifted, system.spins, strict=True)),
+            couplings=system.pairs if "coupling" in present else None,
+            residual_field=system.residual_field * ("residual field" in present),
+            relaxation_time=system.relaxation_time if "decoherence" in present else None,
+        )
+        drive = (chain if "distortion" in present else DriveChain()).changed(
+            inhomogeneity=chain.inhomogeneity * ("inhomogeneity" in present)
+        )
+        return play(waveform, sample, drive, target).infidelity
+
+    # A refined waveform is wrong without what it was shaped for, so that is its starting point.
+    relied_on: tuple[str, ...] = ()
+    for source in ("distortion", "coupling", "residual field"):
+        if (
+            source in sources
+            and infidelity(*relied_on, source) < infidelity(*relied_on) / 2 - 1e-12
+        ):
+            relied_on += (source,)
+    alone = {name: infidelity(*relied_on, name) for name in sources if name not in relied_on}
+    alone["waveform"] = infidelity(*relied_on)
     angles = abs(shifts) / 2 * np.linalg.norm(waveform.field, axis=1).sum() * waveform.step
     return Budget(
         dict(sorted(alone.items(), key=lambda entry: -entry[1])),
-        play(waveform, system.changed(spins=shifted), chain, target).infidelity,
+        infidelity(*sources),
+        relied_on,
         error,
         1 - math.prod(np.cos(np.minimum(angles, np.pi / 2)).tolist()) ** 2,
     )
@@ -116,7 +137,7 @@ def play(waveform: Waveform, system: SpinSystem, chain: DriveChain, gates: Compl
     from spintoc.sim.kernels import depolarise
 
     field, seconds = chain.respond(waveform, system), chain.complete_at(waveform)
-    scales, weights = chain.ensemble
+    scales, weights = chain.ensemble()
     unitaries = propagate(system, field, scales=scales, until=seconds)
     errors = unitaries @ kron(gates).conj().T
     # Isotropic relaxation commutes with every rotation, so it can follow the pulse: a Pauli

@@ -150,6 +150,6 @@ def _unperturbed(system: SpinSystem) -> SpinSystem:
 def _after(setup: Setup, waveform: Waveform, state: Complexes) -> Complexes:
     """Return the state, averaged over the sample, once a waveform has rung down."""
     chain = setup.chain
-    scales, weights = chain.ensemble
+    scales, weights = chain.ensemble()
     field, until = chain.respond(waveform), chain.complete_at(waveform)
     return np.tensordot(weights, evolve(setup.system, field, state, scales=scales, until=until), 1)

@@ -25,8 +25,7 @@ _CHECKED_AMPLITUDES = 41
 class Model:
     """A task on a system and a chain, for any field within `amplitude_error` of nominal.
 
-    Relaxation and inhomogeneity are left out: no pulse shape removes the first, and
-    `amplitude_error` is how a user asks for the second.
+    Relaxation is left out, since no pulse shape removes it.
     """
 
     task: Task
@@ -40,10 +39,14 @@ class Model:
         return bool(self.system.couplings.any() or self.system.residual_field.any())
 
     @property
+    def needs_detour(self) -> bool:
+        """Whether there is an error that only a longer, quite different pulse can cancel."""
+        return bool(self.has_drift or self.amplitude_error or self.chain.inhomogeneity)
+
+    @property
     def is_ideal(self) -> bool:
         """Whether the closed form solves this model."""
-        imperfect = self.has_drift or not self.chain.is_faithful or self.amplitude_error
-        return len(self.task.species) <= 2 and not imperfect
+        return len(self.task.species) <= 2 and self.chain.is_faithful and not self.needs_detour
 
     @property
     def fastest_rate(self) -> float:
@@ -60,12 +63,20 @@ class Model:
         closest = np.diff(gammas).min() if len(gammas) > 1 else abs(gammas[0])
         return math.tau / (float(closest) * self.task.max_field)
 
-    def scales(self, seconds: float) -> Floats:
-        """Return the amplitudes to optimise for: Chebyshev points, more for a longer pulse."""
-        if not self.amplitude_error:
-            return np.ones(1)
-        count = 5 + 2 * min(int(3 * self.amplitude_error * self.fastest_rate * seconds), 6)
-        return 1 + self.amplitude_error * np.cos(np.linspace(0, np.pi, count))
+    def scales(self, seconds: float) -> tuple[Floats, Floats]:
+        """Return the factors to optimise for, (amplitudes, sample), and the sample's weights.
+
+        The amplitudes are Chebyshev points. A longer pulse can bend more, and so gets more.
+        """
+        radians = self.fastest_rate * seconds
+        count = (
+            5 + 2 * min(int(3 * self.amplitude_error * radians), 6) if self.amplitude_error else 1
+        )
+        amplitudes = 1 + self.amplitude_error * np.cos(np.linspace(0, np.pi, count))
+        factors, weights = self.chain.ensemble(
+            min(2 + int(20 * self.chain.inhomogeneity * radians), 7)
+        )
+        return np.outer(amplitudes, factors), weights
 
     @cached_property
     def slowest_pair(self) -> tuple[float, int, Geodesic]:
@@ -77,16 +88,22 @@ class Model:
         return max(timed, key=lambda entry: entry[0])
 
     def infidelity(self, waveform: Waveform) -> float:
-        """Return the simulator's worst infidelity over the amplitude range."""
+        """Return the simulator's infidelity: the mean over the sample, at the worst amplitude."""
         field = self.chain.respond(waveform, self.system)
-        scales = np.unique(1 + self.amplitude_error * np.linspace(-1, 1, _CHECKED_AMPLITUDES))
-        if not self.has_drift:
+        amplitudes = np.unique(1 + self.amplitude_error * np.linspace(-1, 1, _CHECKED_AMPLITUDES))
+        factors, weights = self.chain.ensemble()
+        scales = np.outer(amplitudes, factors).ravel()
+        if self.has_drift:
+            until = self.chain.complete_at(waveform)
+            reached = propagate(self.system, field, scales=scales, until=until)
+            overlaps = np.tensordot(reached, kron(self.task.gates).conj(), axes=2)
+            each = 1 - abs(overlaps / len(reached[0])) ** 2
+        else:
             scaled = (Waveform(field.field * scale, field.sample_rate) for scale in scales)
-            return max(uncoupled_infidelity(self.task.spins, self.task.gates, w) for w in scaled)
-        until = self.chain.complete_at(waveform)
-        reached = propagate(self.system, field, scales=scales, until=until)
-        overlaps = np.tensordot(reached, kron(self.task.gates).conj(), axes=2) / len(reached[0])
-        return max(float(1 - abs(overlaps).min() ** 2), 0.0)
+            each = np.array(
+                [uncoupled_infidelity(self.task.spins, self.task.gates, w) for w in scaled]
+            )
+        return max(float((each.reshape(len(amplitudes), -1) @ weights).max()), 0.0)
 
     def lower_bound(self, max_infidelity: float) -> float:
         """Return seconds below which no drive in the ball meets `max_infidelity` on this model.
@@ -96,7 +113,9 @@ class Model:
         """
         seconds, first, geodesic = self.slowest_pair
         stretch = (1 - self.amplitude_error) * self.chain.largest_gain()
-        angle = math.asin(math.sqrt(max_infidelity))
+        # Half of the sample sees no more than the nominal field, and somewhere in that half
+        # the infidelity is at most twice its mean.
+        angle = math.asin(math.sqrt(max_infidelity * (2 if self.chain.inhomogeneity else 1)))
         if self.has_drift:
             speed = np.linalg.norm(free_hamiltonian(self.system)) / 2 ** (len(self.system) / 2)
             angle += float(speed) * (seconds / stretch + self.chain.ring_down)

@@ -38,7 +38,8 @@ class Objective:
         else:
             gammas, self._kernel = np.array([s.gamma for s in task.species]), gradients.uncoupled
             self._fixed = (np.bincount(group_species(task.spins)[1]).astype(float), task.targets)
-        self._rates = -0.5 * task.max_field * step * np.outer(model.scales(seconds), gammas)
+        scales, self._weights = model.scales(seconds)
+        self._rates = -0.5 * task.max_field * step * np.outer(scales, gammas)
 
     def drive(self, knots: Floats) -> Floats:
         """Return the drive in units of the field bound, (samples, 3)."""
@@ -57,11 +58,14 @@ class Objective:
             self._kernel(field, amplitude * rates, *self._fixed, pull)
             for rates, pull in zip(self._rates, pulls, strict=True)
         ]
-        value = self.worst = max(*each, 1e-30)
-        pull = pulls[0]
+        value, pull = max(each[0], 1e-30), pulls[0]
+        self.worst = value
         if len(each) > 1:
-            value *= sum((one / self.worst) ** _POWER for one in each) ** (1 / _POWER)
-            pull = np.einsum("m,mkj->kj", (np.array(each) / value) ** (_POWER - 1), pulls)
+            means = np.reshape(each, (-1, len(self._weights))) @ self._weights
+            self.worst = max(float(means.max()), 1e-30)
+            value = self.worst * float(np.sum((means / self.worst) ** _POWER)) ** (1 / _POWER)
+            shares = np.outer((means / value) ** (_POWER - 1), self._weights)
+            pull = np.einsum("m,mkj->kj", shares.ravel(), pulls)
         by_amplitude = float(np.einsum("kj,kj", pull, field))
         if self._mixing is not None:
             pull = pull @ self._mixing

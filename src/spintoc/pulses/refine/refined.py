@@ -66,6 +66,8 @@ def refine(
     earlier: Pulse | None = None,
 ) -> RefinedPulse:
     """Search for the shortest pulse on a model, from the usual starts or from an earlier pulse."""
+    from threadpoolctl import threadpool_limits
+
     from spintoc.pulses.refine.search import Search
 
     if max_infidelity < 1e-9:
@@ -74,14 +76,22 @@ def refine(
     waveform = Waveform(np.zeros((0, 3)), sample_rate)
     infidelity = model.infidelity(waveform)
     if model.slowest_pair[0] > 0:
-        search = Search(model, max_infidelity, max(lower_bound, 1 / sample_rate), progress)
+        if model.fastest_rate > sample_rate:
+            raise InputError(
+                f"The sample rate of {format_si(sample_rate, 'Hz')} is too low to shape this pulse. "
+                f"Use {format_si(10 * model.fastest_rate, 'Hz', 1)} or more, or lower the field limit."
+            )
         start = (
             Shape(earlier.waveform.field / task.max_field, earlier.duration) if earlier else None
         )
-        waveform, infidelity = search.run(sample_rate, start)
+        # BLAS threads gain nothing at these sizes, and slow a busy machine fivefold.
+        with threadpool_limits(1):
+            search = Search(model, max_infidelity, max(lower_bound, 1 / sample_rate), progress)
+            waveform, infidelity = search.run(sample_rate, start)
     if not infidelity <= max_infidelity:
         remedies = ["allow a higher infidelity"]
         remedies += ["allow for less amplitude error"] * bool(model.amplitude_error)
+        remedies += ["leave out the inhomogeneity"] * bool(model.chain.inhomogeneity)
         remedies += ["raise the field limit"] * model.has_drift
         remedies += ["shorten the rise time"] * bool(model.chain.ring_down)
         raise SolveError(

@@ -55,10 +55,11 @@ class Search:
         # Length rises with exactness more steeply for a small gate, so its price starts higher.
         smallness = max(1.0, 4 / (self._ideal.seconds * model.fastest_rate)) ** 2
         field = [Trial(self._ideal, 0.1 * smallness / math.sqrt(self._goal))]
-        if model.has_drift or model.amplitude_error:
+        if model.needs_detour:
             # Against the cost of one coupled pair, so that larger problems take about as long.
             cost = model.fastest_rate * (self._base + model.natural_time) / 8
             cost *= 4 ** (len(model.system) - 2) if model.has_drift else 1
+            cost *= 2 if model.chain.inhomogeneity else 1
             loose, iterations = int(np.clip(12 / cost, 3, 12)), 400
             heats = [(loose + 2, 6), (max(loose // 4, 1), 10), (1, 15)]
         elif not model.chain.is_faithful:
@@ -161,7 +162,7 @@ class Search:
             if objective.worst <= self._goal:
                 raise StopIteration
 
-        iterations = 400 if model.has_drift or model.amplitude_error else 60
+        iterations = 400 if model.needs_detour else 60
         knots = _minimised(cost, knots.ravel(), iterations, stop_at_goal).reshape(-1, 3)
         limit = model.task.max_field * (1 - BALL_MARGIN)
         waveform = Waveform(limit * objective.drive(knots), rate)

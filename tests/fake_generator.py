@@ -1,0 +1,146 @@
+"""A Keysight 33500B on loopback: it keeps state, decodes blocks and enforces the limits."""
+
+import re
+import socketserver
+import threading
+from dataclasses import dataclass, field
+
+import numpy as np
+
+
+@dataclass
+class Channel:
+    """Starts as someone might have left it: on, with an offset, and with the name taken."""
+
+    on: bool = True
+    memory: dict = field(default_factory=lambda: {"SPINTOC": np.zeros(8)})
+    load: str = "50"
+    low: float = 1.0
+    high: float = 2.0
+    settings: dict = field(default_factory=dict)
+
+    def volts(self):
+        assert {key: self.settings[key] for key in ARMED} == ARMED
+        codes = self.memory[self.settings["FUNC:ARB"]].astype(float)
+        share = (codes - codes.min()) / np.ptp(codes) if np.ptp(codes) else codes * 0 + 0.5
+        return self.low + share * (self.high - self.low)
+
+
+ARMED = {
+    "FUNC": "ARB",
+    "BURS:MODE": "TRIG",
+    "BURS:NCYC": "1",
+    "BURS:PHAS": "0",
+    "SOUR": "EXT",
+    "BURS:STAT": "ON",
+}
+
+
+class FakeGenerator(socketserver.ThreadingTCPServer):
+    """`faults` maps the start of a command to 'error', 'hang', 'drop' or 'die', once each."""
+
+    daemon_threads = True
+
+    def __init__(self, model):
+        super().__init__(("127.0.0.1", 0), _Connection)
+        self.model, self.faults, self.log, self.dead = model, {}, [], False
+        self.channels = {n: Channel() for n in range(1, 2 + (model == "33512B"))}
+        self.errors, self.byte_order = ['-113,"Undefined header"'], ">"
+        self.address = f"TCPIP::127.0.0.1::{self.server_address[1]}::SOCKET"
+        threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
+
+    def obey(self, command, block):
+        if command == "*IDN?":
+            return f"Agilent Technologies,{self.model},MY{self.server_address[1]},3.05"
+        if command == "*OPC?":
+            return "1"
+        if command == "SYST:ERR?":
+            return self.errors.pop(0) if self.errors else '+0,"No error"'
+        if command == "*CLS":
+            self.errors.clear()
+        elif command == "FORM:BORD SWAP":
+            self.byte_order = "<"
+        elif match := re.fullmatch(r"(OUTP|SOUR|TRIG)([12]):?([A-Z:?]*) ?(.*)", command):
+            if int(match[2]) not in self.channels:
+                raise ValueError('-114,"Header suffix out of range"')
+            return self._set(self.channels[int(match[2])], match[3], match[4].upper(), block)
+        else:
+            raise ValueError('-113,"Undefined header"')
+
+    def _set(self, channel, key, value, block):
+        if key == "?":
+            return str(int(channel.on))
+        if key == "":
+            channel.on = value == "ON"
+        elif key == "LOAD":
+            factor = (1 + (value == "INF")) / (1 + (channel.load == "INF"))
+            channel.load, channel.low, channel.high = (
+                value,
+                channel.low * factor,
+                channel.high * factor,
+            )
+        elif key == "DATA:VOL:CLE":
+            channel.memory.clear()
+        elif key == "DATA:ARB:DAC":
+            name, codes = value.rstrip(","), np.frombuffer(block, self.byte_order + "i2")
+            _require(re.fullmatch(r"[A-Z]\w{0,11}", name) and name not in channel.memory)
+            _require(8 <= len(codes) <= 1_000_000 and codes.min() >= -32767)
+            channel.memory[name] = codes
+        elif key.startswith("VOLT:"):
+            half, volts = (channel.high - channel.low) / 2, float(value)
+            levels = {
+                "HIGH": (channel.low, volts),
+                "LOW": (volts, channel.high),
+                "OFFS": (volts - half, volts + half),
+            }
+            low, high = levels[key[5:]]
+            _require(high - low >= 1e-3 and max(high, -low) <= (10 if channel.load == "INF" else 5))
+            channel.low, channel.high = low, high
+        else:
+            _require(
+                key
+                in {*ARMED, "POL", "FUNC:ARB", "FUNC:ARB:FILT", "FUNC:ARB:SRAT", "FUNC:ARB:SYNC"}
+            )
+            _require(key != "FUNC:ARB" or value in channel.memory)
+            if key == "FUNC:ARB:SRAT":
+                _require(
+                    float(value)
+                    <= (62.5e6 if channel.settings["FUNC:ARB:FILT"] == "OFF" else 160e6)
+                )
+            channel.settings[key] = value
+
+
+def _require(condition):
+    if not condition:
+        raise ValueError('-222,"Data out of range"')
+
+
+class _Connection(socketserver.StreamRequestHandler):
+    def handle(self):
+        server, hung = self.server, False
+        while not server.dead and (message := self._read()):
+            command, block = message
+            fault = next(
+                (server.faults.pop(k) for k in list(server.faults) if command.startswith(k)), None
+            )
+            server.dead, hung = fault == "die", hung or fault == "hang"
+            if fault in ("drop", "die"):
+                return
+            if hung:
+                continue
+            server.log.append(command)
+            try:
+                _require(fault != "error")
+                if (answer := server.obey(command, block)) is not None:
+                    self.wfile.write(answer.encode() + b"\n")
+            except ValueError as error:
+                server.errors.append(str(error))
+
+    def _read(self):
+        text, block = b"", b""
+        while (byte := self.rfile.read(1)) not in (b"\n", b""):
+            if byte == b"#":
+                block = self.rfile.read(int(self.rfile.read(int(self.rfile.read(1)))))
+            else:
+                text += byte
+        return (text.decode(), block) if byte else None

@@ -1,0 +1,133 @@
+import numpy as np
+import pytest
+from fake_generator import FakeGenerator
+from oracles import infidelity, kron, play
+
+from spintoc import InputError, InstrumentError, SpinSystem, design, lab, sim
+
+SETUP = sim.Setup(SpinSystem("1H,13C"), 5e-4, sim.DriveChain(tesla_per_volt=2e-4, diode_drop=0.6))
+VOLTS = lab.to_voltages(design("1H,13C", "y180,I", 5e-4), SETUP).voltages
+QUICK = {"backend": "@py", "timeout": 0.5}
+
+
+@pytest.fixture
+def boxes():
+    servers = [FakeGenerator("33512B"), FakeGenerator("33511B")]
+    yield servers
+    for server in servers:
+        server.shutdown()
+        server.server_close()
+
+
+def wiring(boxes):
+    return {"x": (boxes[0].address, 1), "y": (boxes[0].address, 2), "z": (boxes[1].address, 1)}
+
+
+def outputs(boxes):
+    return [channel.on for box in boxes for channel in box.channels.values()]
+
+
+@pytest.mark.parametrize("load", ["50 ohm", "high"])
+@pytest.mark.parametrize(
+    "gates", ["y180,I", "I,x90", "H,T", ["x80", ("x", np.radians(80) * 6.728284 / 26.752218708)]]
+)
+def test_what_the_generators_hold_makes_the_gate(boxes, gates, load):
+    pulse = design("1H,13C", gates, 5e-4)
+    crossed = {"z": (boxes[0].address, 1), "x": (boxes[0].address, 2), "y": (boxes[1].address, 1)}
+    lab.upload(lab.to_voltages(pulse, SETUP).voltages, crossed, load=load, backend="@py")
+    channels = [boxes[0].channels[2], boxes[1].channels[1], boxes[0].channels[1]]
+    volts = np.column_stack([channel.volts() for channel in channels])
+    assert abs(volts[[0, -1]]).max() < 1e-7
+    field = 2e-4 * np.sign(volts) * np.maximum(abs(volts) - 0.6, 0)
+    (rate,) = {float(channel.settings["FUNC:ARB:SRAT"]) for channel in channels}
+    assert infidelity(play(field, 1 / rate, ["1H", "13C"]), kron(pulse.gates)) < 1e-8
+    assert outputs(boxes) == [False] * 3
+
+
+def test_outputs_come_on_last_and_the_dry_run_lists_the_same(boxes):
+    boxes[1].log = boxes[0].log
+    listed = lab.upload_commands(VOLTS, wiring(boxes), output_on=True)
+    assert boxes[0].log == []
+    lab.upload(VOLTS, wiring(boxes), output_on=True, backend="@py")
+    assert outputs(boxes) == [True] * 3
+    assert boxes[0].log == [line.split("  ")[1].split("<")[0] for line in listed]
+    assert boxes[0].log[-5:] == ["OUTP1 ON", "OUTP2 ON", "SYST:ERR?", "OUTP1 ON", "SYST:ERR?"]
+
+
+@pytest.mark.parametrize("fault", ["error", "hang", "drop"])
+@pytest.mark.parametrize("command", ["OUTP1 OFF", "SOUR1:DATA:ARB", "SOUR1:BURS:STAT", "OUTP1 ON"])
+def test_any_failure_leaves_every_output_off(boxes, command, fault):
+    boxes[1].faults[command] = fault
+    with pytest.raises(InstrumentError, match="outputs used are off") as raised:
+        lab.upload(VOLTS, wiring(boxes), output_on=True, **QUICK)
+    assert boxes[1].address in str(raised.value)
+    assert ("-222" in str(raised.value)) == (fault == "error")
+    assert outputs(boxes) == [False] * 3
+
+
+def test_a_generator_that_stays_silent_is_named(boxes):
+    boxes[1].faults["OUTP1 ON"] = "die"
+    with pytest.raises(InstrumentError, match=f"BY HAND at {boxes[1].address}"):
+        lab.upload(VOLTS, wiring(boxes), output_on=True, **QUICK)
+    assert outputs(boxes[:1]) == [False] * 2
+
+
+def test_ctrl_c_leaves_every_output_off(boxes):
+    def interrupt(done, total):
+        if done == total - 2:
+            assert outputs(boxes) == [True, True, False]
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        lab.upload(VOLTS, wiring(boxes), output_on=True, progress=interrupt, backend="@py")
+    assert outputs(boxes) == [False] * 3
+
+
+def test_model_and_channels_are_checked_before_loading(boxes):
+    with pytest.raises(InstrumentError, match="one channel"):
+        lab.upload(VOLTS, wiring(boxes) | {"z": (boxes[1].address, 2)}, **QUICK)
+    boxes[1].model = "34461A"
+    boxes[1].log.clear()
+    with pytest.raises(InstrumentError, match="not a 33511B"):
+        lab.upload(VOLTS, wiring(boxes), **QUICK)
+    assert boxes[1].log == ["*IDN?"]
+    assert not any("SOUR" in command for command in boxes[0].log)
+
+
+@pytest.mark.parametrize(
+    ("volts", "options", "message"),
+    [
+        (lab.Voltages(2 * VOLTS.volts, 1e7), {}, "above the limit of 5 V"),
+        (lab.Voltages(VOLTS.volts, 1e8), {}, "step filter"),
+        (lab.Voltages(VOLTS.volts, 2e8), {"output_filter": "step"}, "lower rate"),
+        (lab.Voltages(VOLTS.volts[1:], 1e7), {}, "0 V"),
+        (lab.Voltages(np.zeros((1_000_001, 3)), 1e7), {}, "1,000,000"),
+        (VOLTS, {"name": "a;OUTP1 ON"}, "name"),
+        (VOLTS, {"name": "pulse\n"}, "name"),
+    ],
+)
+def test_limits_are_checked_before_connecting(boxes, volts, options, message):
+    with pytest.raises(InputError, match=message):
+        lab.upload(volts, wiring(boxes), **options, **QUICK)
+    assert boxes[0].log == []
+
+
+def test_every_axis_in_use_needs_its_own_channel(boxes):
+    for channels in (
+        {},
+        {"x": (boxes[0].address, 1)},
+        wiring(boxes) | {"z": (boxes[0].address, 1)},
+    ):
+        with pytest.raises(InputError):
+            lab.upload(VOLTS, channels, **QUICK)
+
+
+def test_the_command(boxes, cli):
+    lab.write_waveform("pulse.arb", VOLTS)
+    places = [f"--{axis}={address}@{channel}" for axis, (address, channel) in wiring(boxes).items()]
+    command = ("upload", "pulse.arb", "--setup", "paper", *places, "--backend", "@py")
+    assert "<block of 1220 bytes>" in cli(*command, "--dry-run").out
+    assert boxes[0].log == []
+    assert cli(*command, "--output-on").status == 0
+    np.testing.assert_allclose(boxes[1].channels[1].volts(), VOLTS.volts[:, 2], atol=1e-7)
+    assert "No generator is named" in cli(*command[:4]).err

@@ -1,0 +1,84 @@
+import ast
+import graphlib
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import spintoc
+
+PACKAGE = Path(spintoc.__file__).parent
+FLOORS = {"optimal": 1, "sim": 2, "pulses": 3, "lab": 4, "paper": 5, "plot": 6, "cli": 7}
+
+
+def imports():
+    """Map each module to the package's modules that it imports, anywhere in its text."""
+    files = {
+        ".".join(path.relative_to(PACKAGE).with_suffix("").parts): path
+        for path in PACKAGE.rglob("*.py")
+        if not path.name.startswith("__")
+    }
+    return {
+        name: {
+            candidate
+            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+            if isinstance(node, ast.ImportFrom)
+            for alias in node.names
+            for dotted in (node.module, f"{node.module}.{alias.name}")
+            if (candidate := dotted.removeprefix("spintoc.")) in {*files, *FLOORS} - {dotted}
+        }
+        for name, path in files.items()
+    }
+
+
+def python(code, **environment):
+    command = [sys.executable, "-c", code]
+    return subprocess.run(command, capture_output=True, text=True, env=os.environ | environment)
+
+
+def test_imports_run_down_the_floors_and_never_in_a_circle():
+    graph = imports()
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) > 50
+    for name, used in graph.items():
+        floor = FLOORS.get(name.split(".")[0], 0)
+        assert all(FLOORS.get(other.split(".")[0], 0) <= floor for other in used), name
+
+
+@pytest.mark.parametrize("module", [spintoc, spintoc.sim, spintoc.lab, spintoc.plot])
+def test_public_names_load_are_typed_and_documented(module):
+    source = Path(module.__file__).read_text(encoding="utf-8")
+    manual = (Path(__file__).parent.parent / "docs" / "api.md").read_text(encoding="utf-8")
+    for name in module.__all__:
+        assert getattr(module, name).__doc__
+        assert f"{name} as {name}" in source
+        assert f"`{name}" in manual
+
+
+def test_help_loads_nothing_heavy():
+    done = python(
+        "import sys; from spintoc.cli._main import main; main(['--help']);"
+        "print({'numba', 'matplotlib', 'scipy', 'pint', 'pydantic'} & set(sys.modules))"
+    )
+    assert "design" in done.stdout
+    assert done.stdout.strip().endswith("set()")
+
+
+def test_compiling_is_announced_once_and_then_cached(tmp_path):
+    code = "from spintoc.sim.kernels import cos_and_sinc as f; print(f(0.0))"
+    first, second = (python(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+    assert first.stdout == second.stdout == "(1.0, 1.0)\n"
+    assert first.stderr.count("compiling") == 1
+    assert "compiling" not in second.stderr
+
+
+def test_kernels_run_with_nowhere_to_cache():
+    done = python(
+        "from numba.core import caching\n"
+        "def refuse(self): raise PermissionError\n"
+        "caching._CacheLocator.ensure_cache_path = refuse\n"
+        "from spintoc.sim.kernels import cos_and_sinc as f; print(f(0.0))"
+    )
+    assert done.stdout == "(1.0, 1.0)\n"
+    assert "compiling" in done.stderr
