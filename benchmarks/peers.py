@@ -58,7 +58,10 @@ class Casadi:
     def _once(self, targets, rng):
         time = 1 + 1.2 * max(su2.angle(targets) / abs(self.ratios))
         waves = np.cos(np.pi * np.outer(np.linspace(0, 1, self.slots), range(4)))
-        u = waves @ rng.normal(size=(4, 3))
+        # Of the starts tried, a bent constant pulse for the slowest spin makes IPOPT fastest.
+        slow = np.argmin(abs(self.ratios))
+        axis = np.sign(self.ratios[slow]) * targets[slow, 1:] / np.linalg.norm(targets[slow, 1:])
+        u = axis + 0.3 * waves @ rng.normal(size=(4, 3))
         u *= 0.9 / np.linalg.norm(u, axis=1, keepdims=True)
         states = su2.running_product(self._steps(u, time))[1:].reshape(self.slots, -1)
         guess = np.column_stack([states, u, np.full(self.slots, time)])

@@ -20,9 +20,8 @@ def propagation(waveform):
     for time in waveform.time + waveform.step / 2:
         exact = expm(-1j * waveform.step * hamiltonian(time).full()) @ exact
     ours = median_time(50, sim.propagate, system, waveform)
-    print(
-        f"propagate: {ours * 1e3:.2f} ms, error {abs(sim.propagate(system, waveform) - exact).max():.0e}"
-    )
+    error = abs(sim.propagate(system, waveform) - exact).max()
+    print(f"propagate: {ours * 1e3:.2f} ms, error {error:.0e}")
     # QuTiP gets each method's loosest tolerance that reaches 1e-8, with and without stops.
     edges = np.append(waveform.time, waveform.duration)
     for method in ("adams", "dop853", "vern7", "vern9"):
@@ -58,7 +57,7 @@ def long_traces():
             peak = tracemalloc.get_traced_memory()[1]
             tracemalloc.stop()
             print(
-                f"{rows:,} rows: {ours:.1f} s, {ours / theirs:.1f} times loadtxt; {peak / 1e6:.0f} MB"
+                f"{rows:,} rows: {ours:.1f} s, {ours / theirs:.1f} x loadtxt; {peak / 1e6:.0f} MB"
             )
 
 

@@ -80,9 +80,7 @@ def whole_process():
             first = timed(subprocess.run, command, **options)[0]
             warm = median_time(3, subprocess.run, command, **options)
             plot = median_time(3, subprocess.run, [*command, "--plot=pulse.png"], **options)
-        print(
-            f"spintoc design {gates}: first {first:.2f} s, warm {warm:.2f} s, with plot {plot:.2f} s"
-        )
+        print(f"design {gates}: first {first:.2f} s, warm {warm:.2f} s, with plot {plot:.2f} s")
 
 
 if __name__ == "__main__":

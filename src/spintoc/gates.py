@@ -63,7 +63,7 @@ def as_gate(value: GateLike) -> Complexes:
         return _named(value)
     if isinstance(value, tuple | list) and len(value) == 2 and _is_angle(value[1]):
         return rotation(*value)
-    return _nearest_unitary(_matrix(value), 2)
+    return as_unitary(value, 2)
 
 
 def as_gates(values: GateLike, count: int) -> Complexes:
@@ -83,7 +83,7 @@ def as_gates(values: GateLike, count: int) -> Complexes:
     items = list(values)
     if items and all(_is_row(item, len(items)) for item in items):
         if count == 2 and len(items) == 4:
-            return _factors(_nearest_unitary(_matrix(items), 4))
+            return _factors(as_unitary(items, 4))
         items = [items]
     if len(items) != count:
         raise InputError(
@@ -91,6 +91,19 @@ def as_gates(values: GateLike, count: int) -> Complexes:
             "with I for a spin that is to stay as it is."
         )
     return np.array([as_gate(item) for item in items])
+
+
+def is_matrix(value: GateLike, size: int) -> bool:
+    """Say whether a value is one size x size matrix, not a list of gates."""
+    if isinstance(value, str):
+        return count_gates(value) == 1 and value.count("[") == size + 1
+    rows = value.full() if hasattr(value, "full") else value
+    return count_gates(rows) == size and all(_is_row(row, size) for row in rows)
+
+
+def as_unitary(value: GateLike, size: int) -> Complexes:
+    """Return the unitary nearest to a size x size matrix in any accepted form."""
+    return _nearest_unitary(_matrix(value), size)
 
 
 def count_gates(values: GateLike) -> int:
@@ -131,7 +144,8 @@ def describe_gate(gate: Complexes) -> str:
     axis, degrees = np.round(q[1:] / length, 6) + 0.0, math.degrees(2 * su2.angle(q))
     if np.count_nonzero(axis) == 1:
         return f"{'xyz'[np.argmax(abs(axis))]}{degrees * axis.sum():.6g}"
-    return f"{degrees:.6g}@" + ":".join(f"{part:g}" for part in axis)
+    text = f"{degrees:.6g}@" + ":".join(f"{part:g}" for part in axis / abs(axis).max())
+    return "H" if text in ("180@1:0:1", "180@-1:0:-1") else text
 
 
 def _is_angle(value: object) -> bool:

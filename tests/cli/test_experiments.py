@@ -73,7 +73,7 @@ def test_benchmarking_writes_sequences_and_refits_its_own_table(run):
         "--out=d.csv",
     )
     measured = run("rb", "--data=d.csv")
-    assert measured == pytest.approx(simulated | {"source": "measured"})
+    assert measured == pytest.approx(simulated | {"source": "from the table"})
     assert len(list(Path("w").iterdir())) == 9
     step, field = read_csv("w/length004_sequence02.csv")
     assert abs(play(field, step, ["13C"])[0, 0]) == pytest.approx(1)

@@ -28,22 +28,60 @@ SETTINGS = [
     "Vertical Units,V",
 ]
 LAYOUTS = {
-    "keysight": ["x-axis,1,2", "second,Volt,Volt", "-2.5E-06,,", *body("{t:+.5E},{a:+.5E},{b:+.5E}"), "+2.23E-04,,"],
+    "keysight": [
+        "x-axis,1,2",
+        "second,Volt,Volt",
+        "-2.5E-06,,",
+        *body("{t:+.5E},{a:+.5E},{b:+.5E}"),
+        "+2.23E-04,,",
+    ],
     "tektronix tds": [
         f"{setting},,{a},{setting},,{b},"
-        for setting, a, b in zip(SETTINGS + [","] * 445, body("{t:17.12f},{a:10.5f},"), body("{t:17.12f},{b:10.5f}"), strict=True)
+        for setting, a, b in zip(
+            SETTINGS + [","] * 445,
+            body("{t:17.12f},{a:10.5f},"),
+            body("{t:17.12f},{b:10.5f}"),
+            strict=True,
+        )
     ],
-    "tektronix mso": ["Model,MSO2024", "Firmware Version,1.56", "", "Horizontal Units,S", "Sample Interval,5e-07",
-                      "Record Length,450", "Probe Attenuation,10,10", "Vertical Units,V,V", "Label,,", "TIME,CH1,CH2",
-                      *body("{t:.5e},{a},{b}")],
-    "rigol counted": ["X,CH1,CH2,Start,Increment,", "Sequence,Volt,Volt,-1.300000e-05,5.000000e-07", *body("{n},{a:.4e},{b:.4e},")],
+    "tektronix mso": [
+        "Model,MSO2024",
+        "Firmware Version,1.56",
+        "",
+        "Horizontal Units,S",
+        "Sample Interval,5e-07",
+        "Record Length,450",
+        "Probe Attenuation,10,10",
+        "Vertical Units,V,V",
+        "Label,,",
+        "TIME,CH1,CH2",
+        *body("{t:.5e},{a},{b}"),
+    ],
+    "rigol counted": [
+        "X,CH1,CH2,Start,Increment,",
+        "Sequence,Volt,Volt,-1.300000e-05,5.000000e-07",
+        *body("{n},{a:.4e},{b:.4e},"),
+    ],
     "rigol timed": [",CH1,CH2,", "Second,Volt,Volt,", *body("{t:.7e},{a:.5e},{b:.5e},")],
-    "siglent": ["Record Length,Analog:450", "Sample Interval,CH1:5.0E-07", "Horizontal Units,us", "Source,CH1,CH2",
-                "Second,Volt,Volt", *body("{t:.6E},{a},{b}")],
+    "siglent": [
+        "Record Length,Analog:450",
+        "Sample Interval,CH1:5.0E-07",
+        "Horizontal Units,us",
+        "Source,CH1,CH2",
+        "Second,Volt,Volt",
+        *body("{t:.6E},{a},{b}"),
+    ],
     "bare": body("{t},{a},{b}"),
-    "scaled": ["Time (us),A [mV],B_V", *(f"{1e6 * t:.2f},{1e3 * a:.1f},{b}" for t, (a, b) in zip(TIME, VOLTS, strict=True))],
+    "scaled": [
+        "Time (us),A [mV],B_V",
+        *(f"{1e6 * t:.2f},{1e3 * a:.1f},{b}" for t, (a, b) in zip(TIME, VOLTS, strict=True)),
+    ],
+    "commented": [
+        "# t_ms,a,b",
+        *(f"{1e3 * t:.5f},{a},{b}" for t, (a, b) in zip(TIME, VOLTS, strict=True)),
+    ],
     "numbered": ["nr,time,ch1,ch2,remark", *body("{n},{t},{a},{b},fine")],
-}  # fmt: skip
+}
 
 
 def assert_is_the_trace(trace):
@@ -104,6 +142,7 @@ def test_spaces_comments_and_a_footer(folder):
         (lambda row: re.sub("^[^,]*", "", row), "missing"),
         (lambda row: re.sub(",[^,]*$", ",OVER", row), "'OVER' is not a number"),
         (lambda row: re.sub(",[^,]*$", ",nan", row), "'nan' is not a number"),
+        (lambda row: re.sub("^[^,]*", "#DIV/0!", row), "'#DIV/0!' is not a number"),
         (lambda row: "paused", "'paused' is not a number"),
         (lambda row: row + ",5", "more than 3 values"),
         (lambda row: re.sub("^[^,]*", "-1.0", row), "does not increase"),

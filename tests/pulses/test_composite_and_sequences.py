@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from oracles import GAMMA, SIGMA, infidelity, kron, play, rot
 
-from spintoc import InputError, Spin, cnot, composite_pulse, design, sequence
+from spintoc import InputError, Spin, SpinSystem, cnot, composite_pulse, design, sequence, sim
 
 
 @pytest.mark.parametrize("gates", ["y180,I", "I,x90", "H,T", "z-45,70@1:2:3"])
@@ -76,3 +76,11 @@ def test_cnot(control, hertz):
         weak.pulse_time
         < cnot("1H,13C", hertz, 5e-4, control=control, composite=True).pulse_time / 2
     )
+
+
+def test_a_sequence_is_simulated_against_what_its_delays_are_for():
+    gate = cnot("1H,13C", 221.9, 5e-4)
+    setup = sim.Setup(SpinSystem("1H,13C", 221.9), 5e-4)
+    for target in (None, gate.target, "[[1,0,0,0],[0,1,0,0],[0,0,0,1],[0,0,1,0]]"):
+        found = sim.simulate(gate.waveform, setup, target).infidelity
+        assert found == pytest.approx(gate.infidelity, rel=0.01)

@@ -17,7 +17,8 @@ from spintoc import (
     solve,
     solve_many,
 )
-from spintoc.lab import load_setup
+from spintoc.lab import load_setup, verify
+from spintoc.lab.traces import Trace
 from spintoc.optimal.certificate import bound_for_near_misses
 from spintoc.pulses.refine.model import Model
 from spintoc.pulses.refine.objective import Objective
@@ -171,3 +172,12 @@ def test_refined_gates_benchmark_a_hundred_times_below_the_paper():
     setup = load_setup("paper")
     decay = sim.randomized_benchmarking(setup, gate_set(setup, "refined"))
     assert 1e-5 < decay.gate_error + 2 * decay.gate_error_sigma < 1e-4
+
+
+def test_verify_includes_a_coupling_that_the_design_has():
+    pulse = design(PAIR, "x90,I", 5e-4, coupling=600.0, max_infidelity=1e-3)
+    field = np.pad(np.repeat(pulse.waveform.field, 4, axis=0), ((2000, 2000), (0, 0)))
+    trace = Trace((np.arange(len(field)) + 0.5) * 2.5e-8, 1e3 * field, ("x", "y", "z"))
+    expected = replayed(pulse, couplings={(0, 1): 600.0})
+    assert verify(pulse, trace, 1e-3).infidelity == pytest.approx(expected, rel=0.03)
+    assert replayed(pulse) != pytest.approx(expected, rel=0.3)

@@ -40,12 +40,12 @@ def rb(
     as_json: opt.Json = False,
 ) -> None:
     """Simulate randomized benchmarking, or fit a measured decay."""
-    from spintoc.lab.tables import write_table
+    from spintoc.lab.table_writer import write_table
 
     if bool(setup) == bool(data) or (data and waveforms):
         raise InputError("Give either --setup, to simulate, or --data, to fit a measured table.")
     opt.keep_inputs([setup, data], [out])
-    source = "measured" if data else "simulated"
+    source = "from the table" if data else "simulated"
     with new_folder(waveforms), all_or_nothing():
         if data:
             decay = sim.fit_decay(*lab.read_decay(data))

@@ -27,7 +27,7 @@ def robustness(
 ) -> None:
     """Map fidelity over amplitude errors in x, y and z, beside the composite pulse's."""
     from spintoc.lab.export import waveform_and_gates
-    from spintoc.sim.simulation import target_gates
+    from spintoc.sim.targets import target_gates
 
     if not pulse and not (gates and max_field):
         raise InputError("Give a pulse file, or --gates and --max-field.")

@@ -12,7 +12,8 @@ from spintoc.lab.voltages import FEWEST_POINTS, Voltages, voltage_limit
 from spintoc.pulses.pulse import Pulse
 from spintoc.pulses.task import checked_infidelity
 from spintoc.sim.setup import Setup
-from spintoc.sim.simulation import simulate, target_gates
+from spintoc.sim.simulation import simulate
+from spintoc.sim.targets import target_gates, target_unitary
 from spintoc.sim.uncoupled import uncoupled_infidelity, uncoupled_rotations
 from spintoc.units import format_si
 from spintoc.waveform import Waveform
@@ -50,7 +51,8 @@ def to_voltages(
 
     What the generator cannot play is refused, never clipped. With `predistort` the drive also
     undoes the lags, gain errors and cross-talk, and is refused if the voltage limit leaves it
-    further than `max_infidelity` from the waveform's own gate. `gates` is as in `simulate`.
+    further than `max_infidelity` from the waveform's own gate. `gates`, one per spin, are
+    by default a pulse's own, or what the waveform ideally does.
     """
     waveform, gates = waveform_and_gates(pulse, setup, gates)
     spins, chain, limit = setup.system.spins, setup.chain, voltage_limit(setup)
@@ -70,7 +72,7 @@ def to_voltages(
     voltages, target = exact.quantised(), target_gates(waveform, setup.system, gates)
 
     drive, bench = voltages.past_the_diodes(setup), setup.past_the_diodes()
-    played = simulate(drive, bench, target)
+    played = simulate(drive, bench, target_unitary(waveform, setup.system, gates))
     if predistort:
         own = target_gates(waveform, setup.system, None)
         left = uncoupled_infidelity(spins, own, played.field)

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 from collections.abc import Mapping
 from typing import Any, Literal
 
@@ -16,6 +17,8 @@ from spintoc.units import si_unit
 from spintoc.waveform import AXES
 
 FORMAT = 1
+_LOADS = dict.fromkeys(("50", "50ohm", "50ohms", "50ω"), "50 ohm")
+_LOADS |= dict.fromkeys(("high", "highz", "inf"), "high")
 
 
 class _Section(pydantic.BaseModel):
@@ -66,6 +69,11 @@ class _Chain(_Axis):
 class _Generator(_Section):
     load: Literal["50 ohm", "high"] = "50 ohm"
     max_voltage: str | None = None
+
+    @pydantic.field_validator("load", mode="before")
+    @classmethod
+    def _usual_spelling(cls, given: Any) -> Any:
+        return _LOADS.get(re.sub(r"[\W_]", "", str(given)).lower(), given)
 
 
 class _File(_Section):

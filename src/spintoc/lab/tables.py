@@ -1,18 +1,16 @@
-"""The one reader, and the one writer, of delimited tables."""
+"""The one reader of delimited tables."""
 
-import csv
 import itertools
-import math
-import re
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from spintoc.aliases import Floats, Ints, Progress
-from spintoc.atomic import atomic_path
 from spintoc.errors import InputError
-from spintoc.lab.cells import may_be_thousands, name_and_unit, number, tidy, unit_of
+from spintoc.lab.cells import name_and_unit, tidy, unit_of
+from spintoc.lab.number_blocks import BlockParser
+from spintoc.lab.rows import Row, as_row, find_separator, is_blank, is_comment
 from spintoc.lab.text import FileName, checked_file, open_text
 from spintoc.units import Kind
 
@@ -20,18 +18,7 @@ MAX_BYTES = 4_000_000_000
 MAX_ROWS = 50_000_000
 _HEAD_ROWS = 1000
 _CHUNK_ROWS = 20_000
-_BLANK = ' \t\r\n\0\x1a,;|"\xa0'
-
-
-class Row(NamedTuple):
-    """A line's number, from 1, and its tidy cells without the empty ones at the end."""
-
-    line: int
-    cells: list[str]
-
-    def cell(self, index: int) -> str:
-        """Return a cell, or '' beyond the last."""
-        return self.cells[index] if index < len(self.cells) else ""
+_NO_UNIT = {"", "-", "[-]", "a.u.", "(a.u.)", "arb."}
 
 
 class Header(NamedTuple):
@@ -51,20 +38,24 @@ class Table:
         with open_text(path, MAX_BYTES) as file:
             start = file.read(1 << 18)
         lines = start.split("\n")[: -1 if len(start) == 1 << 18 else None][: 3 * _HEAD_ROWS]
-        self.comments = [tidy(line) for line in lines if _is_comment(line)]
-        lines = [line for line in lines if line.strip(_BLANK) and not _is_comment(line)]
+        self.comments = [tidy(line) for line in lines if is_comment(line)]
+        lines = [line for line in lines if not is_blank(line) and not is_comment(line)]
         if not lines:
             raise InputError(f"{self.path} holds no table. Check that it is the right file.")
-        self._separator = _separator(lines)
+        self._separator = find_separator(lines)
 
     def error(self, line: int, fault: str) -> InputError:
         """Return an error that names a line of the file."""
         return InputError(f"{self.path}, line {line}: {fault}")
 
-    def rows(self, first_line: int = 1, progress: Progress | None = None) -> Iterator[Row]:
-        """Yield the rows from a line on, without blank rows and # comments."""
-        for numbers, lines in self._chunks(first_line, progress):
-            yield from map(self._row, numbers, lines)
+    def rows(
+        self, first_line: int = 1, progress: Progress | None = None, *, comments: bool = False
+    ) -> Iterator[Row]:
+        """Yield the rows from a line on, without blank ones and, unless asked, # comments."""
+        for first, lines in self._chunks(first_line, progress):
+            for line, text in enumerate(lines, start=first):
+                if not is_blank(text) and (comments or not is_comment(text)):
+                    yield as_row(line, text, self._separator)
 
     def header(
         self,
@@ -78,7 +69,7 @@ class Table:
         A numeric table may have a row of units below that.
         """
         required = set(names) - set(optional)
-        for row in itertools.islice(self.rows(), _HEAD_ROWS):
+        for row in itertools.islice(self.rows(comments=True), _HEAD_ROWS):
             headings = [name_and_unit(cell) for cell in row.cells]
             found = [
                 (key, index)
@@ -93,7 +84,11 @@ class Table:
                 raise self.error(row.line, "two columns have the same meaning. Remove one.")
             units = {key: headings[index][1] for key, index in found}
             below = next(self.rows(row.line + 1), None)
-            if numeric and below and all(unit_of(cell) or not cell for cell in below.cells):
+            if (
+                numeric
+                and below
+                and all(unit_of(cell) or cell.lower() in _NO_UNIT for cell in below.cells)
+            ):
                 units = {key: unit_of(below.cell(index)) or units[key] for key, index in found}
                 return Header(below.line + 1, len(row.cells), columns, units)
             return Header(row.line + 1, len(row.cells), columns, units)
@@ -123,177 +118,34 @@ class Table:
 
         Rows of mere text below the last row of data are a footer, and are left out.
         """
+        parser = BlockParser(self._separator, columns, width, self.error)
         blocks: list[Floats] = [np.zeros((0, len(columns)))]
         places = [np.zeros(0, dtype=np.int64)]
-        marks: dict[str, tuple[int, str]] = {}
-        footer: list[Row] = []
-        for numbers, lines in self._chunks(first_line, progress):
-            # The first chunk is read cell by cell, which settles the decimal mark.
-            block = (
-                None if footer or len(blocks) == 1 else self._at_once(lines, columns, width, marks)
-            )
+        for first, lines in self._chunks(first_line, progress):
+            kept = np.arange(len(lines))
+            block = parser.at_once(lines)
             if block is None:
-                rows = map(self._row, numbers, lines)
-                block = self._cell_by_cell(rows, columns, width, marks, footer)
+                kept = kept[[not (is_blank(text) or is_comment(text)) for text in lines]]
+                block = parser.at_once([lines[i] for i in kept])
+            if block is None:
+                block = parser.cell_by_cell(
+                    [as_row(first + i, lines[i], self._separator) for i in kept.tolist()]
+                )
             blocks.append(block)
-            places.append(np.array(numbers[: len(block)], dtype=np.int64))
-        if "thousands" in marks and "," not in marks and self._separator != ";":
-            line, cell = marks["thousands"]
-            raise self.error(
-                line,
-                f"the comma in {cell!r} may mark decimals or thousands. Save the numbers with a "
-                "decimal point and no grouping.",
-            )
+            places.append(first + kept[: len(block)])
+        parser.finish()
         return np.concatenate(blocks), np.concatenate(places)
 
     def _chunks(
         self, first_line: int, progress: Progress | None
-    ) -> Iterator[tuple[list[int], list[str]]]:
+    ) -> Iterator[tuple[int, list[str]]]:
         size, total = 100, self.path.stat().st_size
         with open_text(self.path, MAX_BYTES) as file:
             rest = itertools.islice(file, first_line - 1, None)
             while lines := list(itertools.islice(rest, size)):
-                kept = [i for i, line in enumerate(lines) if line.lstrip(_BLANK)[:1] not in "#"]
-                if kept:
-                    yield [first_line + i for i in kept], [lines[i] for i in kept]
+                yield first_line, lines
                 first_line, size = first_line + len(lines), min(2 * size, _CHUNK_ROWS)
                 if first_line > MAX_ROWS + _HEAD_ROWS:
                     raise InputError(f"{self.path} has over {MAX_ROWS:,} rows. Save fewer.")
                 if progress:
                     progress(file.buffer.tell(), total)
-
-    def _row(self, line: int, text: str) -> Row:
-        try:
-            cells = [tidy(cell) for cell in _split(text, self._separator)]
-        except csv.Error as error:
-            raise self.error(line, f"this is no row of a table ({error}).") from None
-        while cells and not cells[-1]:
-            cells.pop()
-        return Row(line, cells)
-
-    def _at_once(
-        self, lines: list[str], columns: Sequence[int], width: int, marks: Collection[str]
-    ) -> Floats | None:
-        """Parse a chunk with NumPy's C reader; None if anything in it needs a closer look."""
-        separator, text = self._separator, "".join(lines)
-        if separator is None or '"' in text:
-            if "," in marks or "thousands" in marks:
-                return None
-        elif separator != "," and "," in text:
-            if "." in text or "," not in marks:
-                return None
-            lines = text.replace(",", ".").splitlines()
-        elif "," in marks and "." in text:
-            return None
-        if separator and (
-            text.count(separator) != len(lines) * lines[0].count(separator)
-            or len(self._row(0, lines[0]).cells) > width
-        ):
-            return None
-        try:
-            block = np.loadtxt(
-                lines, delimiter=separator, usecols=columns, quotechar='"', comments=None, ndmin=2
-            )
-        except ValueError:
-            return None
-        return block if len(block) == len(lines) and np.isfinite(block).all() else None
-
-    def _cell_by_cell(
-        self,
-        rows: Iterable[Row],
-        columns: Sequence[int],
-        width: int,
-        marks: dict[str, tuple[int, str]],
-        footer: list[Row],
-    ) -> Floats:
-        block = []
-        for row in rows:
-            cells = [row.cell(index) for index in columns]
-            values = [number(cell) if cell else math.nan for cell in cells]
-            if values[0] is None or (not cells[0] and not any(cells)):
-                footer[:] = footer or [row]
-                continue
-            if footer:
-                shown = footer[0].cell(columns[0]) or " ".join(footer[0].cells).strip()
-                raise self.error(footer[0].line, _not_a_number(shown))
-            if None in values:
-                raise self.error(row.line, _not_a_number(cells[values.index(None)]))
-            if any(number(cell) is not None for cell in row.cells[width:]):
-                raise self.error(
-                    row.line,
-                    f"there are more than {width} values. If commas mark decimals here, save "
-                    "the file with semicolons between the columns.",
-                )
-            for cell in cells:
-                if ("," in cell) != ("." in cell):
-                    mark = "." if "." in cell else "thousands" if may_be_thousands(cell) else ","
-                    marks.setdefault(mark, (row.line, cell))
-            if "." in marks and len(marks) > 1:
-                first, second = (cell for _, cell in list(marks.values())[:2])
-                raise self.error(
-                    row.line,
-                    f"the file has both {first!r} and {second!r}, so it is unclear which mark is "
-                    "the decimal one. Use one mark, and no grouping.",
-                )
-            block.append(values)
-        return np.array(block, dtype=float).reshape(-1, len(columns))
-
-
-def write_table(
-    path: FileName,
-    headings: Sequence[str],
-    rows: Iterable[Sequence[object]],
-    comments: Sequence[str] = (),
-) -> None:
-    """Write a CSV file atomically. Floats keep every digit, and text cannot become a formula."""
-    with atomic_path(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-        for comment in comments:  # in ASCII, and with nothing that would start another cell
-            plain = re.sub(r'[\s,;"]+', " ", comment).encode("ascii", "backslashreplace")
-            file.write(f"# {plain.decode()}\n")
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(headings)
-        writer.writerows(rows)
-
-
-def as_text(cell: str) -> str:
-    """Guard a user's text so that a spreadsheet does not run it."""
-    return f"'{cell}" if cell.lstrip()[:1] in tuple("=+-@#") else cell
-
-
-def float_rows(table: Floats, progress: Progress | None = None) -> Iterator[list[float]]:
-    """Yield the rows of an array for `write_table`, a chunk at a time."""
-    for first in range(0, len(table), _CHUNK_ROWS):
-        yield from table[first : first + _CHUNK_ROWS].tolist()
-        if progress:
-            progress(min(first + _CHUNK_ROWS, len(table)), len(table))
-
-
-def _not_a_number(cell: str) -> str:
-    return f"{cell[:40]!r} is not a number. Correct it, or save the data again."
-
-
-def _is_comment(line: str) -> bool:
-    return line.lstrip(_BLANK).startswith("#")
-
-
-def _split(line: str, separator: str | None) -> list[str]:
-    if separator is None:
-        return re.findall(r"\S+(?:\s[(\[]\S+[)\]])?", line)  # 'Time (s)' stays one cell
-    if '"' not in line:
-        return line.split(separator)
-    return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-
-
-def _separator(lines: list[str]) -> str | None:
-    """Return what separates the cells of the later lines, which are data; None for spaces."""
-    if declared := re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0], re.IGNORECASE):
-        return declared[1]
-    sample = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in lines[-50:]]
-    commas = sum("," in line for line in sample)
-    for separator in ";\t|":
-        padding = separator == "\t" and any(",\t" in line for line in sample)
-        if sum(separator in line for line in sample) > commas / 2 and not padding:
-            return separator
-    spaced = [line.split() for line in sample if " " in line]
-    all_numbers = sum(all(number(cell) is not None for cell in cells) for cells in spaced)
-    return "," if commas and all_numbers <= commas / 2 else None

@@ -59,7 +59,11 @@ def open_text(path: FileName, most_bytes: int, newline: str | None = None) -> Te
 
 def require_format(found: object, newest: int, path: FileName) -> None:
     """Refuse a stored format's version if this release does not know it."""
-    if found not in range(1, newest + 1) or isinstance(found, bool):
+    if not isinstance(found, int | float):
+        raise InputError(
+            f"{path}: the format version {found!r} is no number. Write it as {newest}."
+        )
+    if found not in range(1, newest + 1):
         raise InputError(
             f"{path} has format version {found!r}, but this spintoc reads versions up to "
             f"{newest}. If a newer spintoc wrote it, upgrade."

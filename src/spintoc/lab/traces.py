@@ -9,7 +9,9 @@ import numpy as np
 from spintoc.aliases import Floats, Ints, Progress
 from spintoc.errors import InputError
 from spintoc.lab.cells import name_and_unit, number, unit_of
-from spintoc.lab.tables import Row, Table, float_rows, write_table
+from spintoc.lab.rows import Row
+from spintoc.lab.table_writer import float_rows, write_table
+from spintoc.lab.tables import Table
 from spintoc.lab.text import FileName
 
 _TIME_NAMES = {"t", "time", "times", "xaxis", "second", "seconds", "zeit", "temps"}
@@ -65,7 +67,7 @@ def write_trace(path: FileName, trace: Trace, comment: str) -> None:
 
 
 def _layout(table: Table) -> _Layout:
-    rows = table.rows()
+    rows = table.rows(comments=True)
     above: list[Row] = []
     for row in rows:
         names = [name_and_unit(cell)[0] for cell in row.cells]
@@ -82,8 +84,9 @@ def _layout(table: Table) -> _Layout:
         if next(
             (is_number for is_number, cell in zip(numeric, row.cells, strict=True) if cell), False
         ):
-            if sum(numeric) > 1:
-                return _plain(table, above, [row, *itertools.islice(rows, 200)])
+            data = [*itertools.islice(table.rows(row.line), 200)] if sum(numeric) > 1 else []
+            if row in data[:1]:  # not so for numbers in a comment
+                return _plain(table, above, data)
         elif len(above) < _MOST_TEXT_ROWS:
             above.append(row)
         else:

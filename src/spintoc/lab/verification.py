@@ -13,7 +13,8 @@ from spintoc.errors import InputError
 from spintoc.lab.traces import Trace
 from spintoc.pulses.pulse import Pulse
 from spintoc.sim.chain import DriveChain
-from spintoc.sim.simulation import play
+from spintoc.sim.setup import Setup
+from spintoc.sim.simulation import simulate
 from spintoc.sim.uncoupled import uncoupled_infidelity, uncoupled_rotations
 from spintoc.units import format_si, whole_number
 from spintoc.waveform import AXES, Waveform, require_room
@@ -119,8 +120,8 @@ def verify(
         folded = field[window]
         folded[0] += field[time <= lag].sum(axis=0)
         folded[-1] += field[~window & (time > lag)].sum(axis=0)
-        system = design.system.changed(relaxation_time=None)
-        infidelity = play(Waveform(folded, 1 / step), system, DriveChain(), pulse.gates).infidelity
+        sample = Setup(design.system, design.max_field)
+        infidelity = simulate(Waveform(folded, 1 / step), sample, pulse.gates).infidelity
     gates = su2.to_matrix(uncoupled_rotations(pulse.spins, measured))
     noise = float(variance) * sum(spin.gamma**2 for spin in pulse.spins) / 4
     return Verification(time, field, intended.at(time), delays, gates, infidelity, noise)

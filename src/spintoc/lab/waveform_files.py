@@ -13,7 +13,8 @@ from spintoc.atomic import atomic_path
 from spintoc.errors import InputError
 from spintoc.lab.arb_files import read_arb, write_arb
 from spintoc.lab.cells import number
-from spintoc.lab.tables import MAX_BYTES, Table, float_rows, write_table
+from spintoc.lab.table_writer import float_rows, write_table
+from spintoc.lab.tables import MAX_BYTES, Table
 from spintoc.lab.text import FileName, checked_file, require_format
 from spintoc.lab.voltages import Voltages
 from spintoc.waveform import AXES, Waveform

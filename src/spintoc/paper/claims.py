@@ -14,7 +14,7 @@ from spintoc.optimal.integers import solve_one_spin
 from spintoc.paper.experiments import Experiments
 from spintoc.pulses.composite import composite_pulse
 from spintoc.sim.operators import paulis
-from spintoc.sim.simulation import play
+from spintoc.sim.simulation import simulate
 from spintoc.sim.states import prepare
 
 
@@ -133,7 +133,9 @@ def _experiment(results: Experiments) -> Iterator[Claim]:
 
     setup, alone, pulse = results.setup, results.budget.alone, results.pulses["pulse_1H_180"]
     system, chain = setup.system.changed(relaxation_time=None), setup.chain.changed(inhomogeneity=0)
-    both = play(pulse.waveform, system, chain, pulse.gates).infidelity
+    both = simulate(
+        pulse.waveform, replace(setup, system=system, chain=chain), pulse.gates
+    ).infidelity
     decay = results.decays["time-optimal"]
     for quantity, theirs, ours, why in (
         (

@@ -17,8 +17,8 @@ from spintoc.plot.figure import COLOURS, DASHES, new_figure
 def plot_orbit_space(geodesics: Geodesic | Sequence[Geodesic], time: float | None = None) -> Figure:
     """Draw geodesics of one ratio, and the orbits first reached at a reduced `time`.
 
-    By default that is three quarters of the first geodesic's time. The cylinder's coordinates are those
-    of `orbit`; its two end discs stand for segments.
+    By default that is three quarters of the first geodesic's time. The cylinder's
+    coordinates are those of `orbit`; its two end discs stand for segments.
     """
     paths = [geodesics] if isinstance(geodesics, Geodesic) else list(geodesics)
     time = 0.75 * paths[0].time if time is None else time

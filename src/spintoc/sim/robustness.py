@@ -7,7 +7,7 @@ import numpy as np
 from spintoc import su2
 from spintoc.aliases import Floats, GateLike, Progress, QuantityLike, SpinLike
 from spintoc.sim.propagation import constant_runs
-from spintoc.sim.simulation import target_gates
+from spintoc.sim.targets import target_gates
 from spintoc.spin_system import SpinSystem
 from spintoc.units import positive_si, whole_number
 from spintoc.waveform import Waveform

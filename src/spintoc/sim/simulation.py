@@ -6,14 +6,12 @@ from functools import cache
 
 import numpy as np
 
-from spintoc import su2
 from spintoc.aliases import Complexes, GateLike, QuantityLike
 from spintoc.nuclei import Spin
 from spintoc.sim.chain import DriveChain
-from spintoc.sim.operators import kron
 from spintoc.sim.propagation import propagate
 from spintoc.sim.setup import Setup
-from spintoc.sim.uncoupled import uncoupled_rotations
+from spintoc.sim.targets import target_unitary
 from spintoc.spin_system import SpinSystem
 from spintoc.units import to_si
 from spintoc.waveform import Waveform
@@ -65,10 +63,10 @@ class Budget:
 def simulate(waveform: Waveform, setup: Setup, gates: GateLike = None) -> Simulation:
     """Play a waveform in tesla through the set-up's drive chain on its sample.
 
-    `gates` is the target, one gate per spin or per species. By default it is what the waveform
-    does to uncoupled spins through a perfect chain.
+    `gates` is the target, one gate per spin or per species, or any (d, d) unitary. By default
+    it is what the waveform does through a perfect chain, with couplings acting only in delays.
     """
-    return play(waveform, setup.system, setup.chain, target_gates(waveform, setup.system, gates))
+    return play(waveform, setup.system, setup.chain, target_unitary(waveform, setup.system, gates))
 
 
 def error_budget(
@@ -80,7 +78,7 @@ def error_budget(
     a time-optimal pulse is the paper's bound by the sub-Riemannian distance.
     """
     system, chain = setup.system, setup.chain
-    target = target_gates(waveform, system, gates)
+    target = target_unitary(waveform, system, gates)
     error = to_si(ratio_error, "fraction", "ratio error")
     shifts = error * system.gammas * (system.gammas != system.gammas[0])
     shifted = {
@@ -125,21 +123,16 @@ def error_budget(
     )
 
 
-def target_gates(waveform: Waveform, system: SpinSystem, gates: GateLike) -> Complexes:
-    """Return the gates given, or else those that the waveform ideally applies; (n, 2, 2)."""
-    if gates is None:
-        return su2.to_matrix(uncoupled_rotations(system.spins, waveform))
-    return system.gates_for(gates)
-
-
-def play(waveform: Waveform, system: SpinSystem, chain: DriveChain, gates: Complexes) -> Simulation:
-    """Simulate a waveform against one gate per spin, (n, 2, 2)."""
+def play(
+    waveform: Waveform, system: SpinSystem, chain: DriveChain, target: Complexes
+) -> Simulation:
+    """Simulate a waveform against a (d, d) target."""
     from spintoc.sim.kernels import depolarise
 
     field, seconds = chain.respond(waveform, system), chain.complete_at(waveform)
     scales, weights = chain.ensemble()
     unitaries = propagate(system, field, scales=scales, until=seconds)
-    errors = unitaries @ kron(gates).conj().T
+    errors = unitaries @ target.conj().T
     # Isotropic relaxation commutes with every rotation, so it can follow the pulse: a Pauli
     # channel, whose fidelity weighs each Pauli component of the error by its probability.
     lost = -np.expm1(-seconds / system.relaxation_time)

@@ -78,8 +78,9 @@ def refine(
     if model.slowest_pair[0] > 0:
         if model.fastest_rate > sample_rate:
             raise InputError(
-                f"The sample rate of {format_si(sample_rate, 'Hz')} is too low to shape this pulse. "
-                f"Use {format_si(10 * model.fastest_rate, 'Hz', 1)} or more, or lower the field limit."
+                f"The sample rate of {format_si(sample_rate, 'Hz')} is too low to shape this "
+                f"pulse. Use {format_si(10 * model.fastest_rate, 'Hz', 1)} or more, or lower the "
+                "field limit."
             )
         start = (
             Shape(earlier.waveform.field / task.max_field, earlier.duration) if earlier else None

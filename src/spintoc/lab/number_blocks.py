@@ -1,0 +1,107 @@
+"""Lines of a table as blocks of numbers, with one decimal mark for the whole file."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from spintoc.aliases import Floats
+from spintoc.errors import InputError
+from spintoc.lab.cells import may_be_thousands, number
+from spintoc.lab.rows import Row, as_row
+
+
+class BlockParser:
+    """Reads some columns of successive chunks of one table, which is `width` cells wide."""
+
+    def __init__(
+        self,
+        separator: str | None,
+        columns: Sequence[int],
+        width: int,
+        error: Callable[[int, str], InputError],
+    ) -> None:
+        self._separator, self._columns, self._width, self._error = separator, columns, width, error
+        self._marks: dict[str, tuple[int, str]] = {}  # '.', ',' or 'unclear': where first seen
+        self._footer: Row | None = None
+        self._started = False
+
+    def at_once(self, lines: list[str]) -> Floats | None:
+        """Parse with NumPy's C reader; None if anything in the lines needs a closer look."""
+        if not self._started or self._footer or not lines:  # the first rows settle the mark
+            return None
+        separator, text, commas = self._separator, "".join(lines), self._marks.keys() - {"."}
+        if separator and (
+            text.count(separator) != len(lines) * lines[0].count(separator)
+            or len(as_row(0, lines[0], separator).cells) > self._width
+        ):
+            return None
+        if commas:
+            if separator == "," or "." in text or "," not in commas:
+                return None
+            lines = text.replace(",", ".").splitlines()
+        if text.isspace():
+            return None
+        try:
+            block = np.loadtxt(
+                lines,
+                delimiter=separator,
+                usecols=self._columns,
+                quotechar='"',
+                comments=None,
+                ndmin=2,
+            )
+        except ValueError:
+            return None
+        return block if len(block) == len(lines) and np.isfinite(block).all() else None
+
+    def cell_by_cell(self, rows: Sequence[Row]) -> Floats:
+        """Parse rows, with NaN for empty cells. Rows of mere text may only end the table."""
+        block = []
+        for row in rows:
+            if all(number(cell) is None for cell in row.cells):
+                self._footer = self._footer or row
+                continue
+            if self._footer:
+                raise self._not_a_number(
+                    self._footer.line, next(filter(None, self._footer.cells), "")
+                )
+            if any(number(cell) is not None for cell in row.cells[self._width :]):
+                raise self._error(
+                    row.line,
+                    f"there are more than {self._width} values. If commas mark decimals here, save "
+                    "the file with semicolons between the columns.",
+                )
+            block.append([self._value(row.line, row.cell(index)) for index in self._columns])
+            self._started = True
+        return np.array(block, dtype=float).reshape(-1, len(self._columns))
+
+    def finish(self) -> None:
+        """Refuse a table in which no cell showed what its commas mean."""
+        if self._marks.keys() == {"unclear"} and self._separator != ";":
+            line, cell = self._marks["unclear"]
+            raise self._error(
+                line,
+                f"the comma in {cell!r} may mark decimals or thousands. Save the numbers with a "
+                "decimal point and no grouping.",
+            )
+
+    def _value(self, line: int, cell: str) -> float:
+        value = number(cell) if cell else math.nan
+        if value is None:
+            raise self._not_a_number(line, cell)
+        if ("," in cell) != ("." in cell):
+            mark = "." if "." in cell else "unclear" if may_be_thousands(cell) else ","
+            self._marks.setdefault(mark, (line, cell))
+            if "." in self._marks and len(self._marks) > 1:
+                raise self._error(
+                    line,
+                    f"the file has both {next(iter(self._marks.values()))[1]!r} and {cell!r}, so "
+                    "it is unclear which mark is the decimal one. Use one mark, and no grouping.",
+                )
+        return value
+
+    def _not_a_number(self, line: int, cell: str) -> InputError:
+        return self._error(
+            line, f"{cell[:40]!r} is not a number. Correct it, or save the data again."
+        )
