@@ -140,7 +140,7 @@ def describe_gate(gate: Complexes) -> str:
     q = su2.from_matrix(gate)
     length = float(np.linalg.norm(q[1:]))
     if length < 1e-14:
-        return "I"
+        return "I" if q[0] > 0 else "x360"
     axis, degrees = np.round(q[1:] / length, 6) + 0.0, math.degrees(2 * su2.angle(q))
     if np.count_nonzero(axis) == 1:
         return f"{'xyz'[np.argmax(abs(axis))]}{degrees * axis.sum():.6g}"

@@ -18,6 +18,7 @@ from spintoc.units import positive_si
 from spintoc.waveform import Waveform
 
 FORMAT = 1
+_REMEDY = "Save a design with: spintoc design --out FILE.json"
 _MOST_BYTES = 1_000_000_000
 
 
@@ -67,9 +68,9 @@ def load_design(path: FileName) -> SavedPulse:
         try:
             contents = json.load(file)
         except (ValueError, RecursionError) as error:
-            raise InputError(f"{path} is not valid JSON: {error}. Save it again.") from None
+            raise InputError(f"{path} is not valid JSON ({error}). {_REMEDY}") from None
     if not isinstance(contents, dict) or "spintoc_design" not in contents:
-        raise InputError(f"{path} is not a design. Make one with: spintoc design --out FILE.json")
+        raise InputError(f"{path} is not a design. {_REMEDY}")
     require_format(contents["spintoc_design"], FORMAT, path)
     try:
         spins = as_spins(Spin(spin["name"], spin["gamma_rad_s_T"]) for spin in contents["spins"])

@@ -59,6 +59,11 @@ def certify(geodesic: Geodesic, *, gap: float = 1e-6, max_boxes: int = 2_000_000
             "This geodesic does not reach its target with |u| = 1, so there is nothing to "
             "certify. Get one from solve."
         )
+    if geodesic.ratio == 1:
+        raise InputError(
+            "These spins are of one species, for which a plain pulse is shortest. There is "
+            "nothing to certify."
+        )
     form = canonical_form(geodesic.ratio)
     target = geodesic.target / np.linalg.norm(geodesic.target, axis=1, keepdims=True)
     time = geodesic.time * abs(form.span)

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from spintoc import su2
 from spintoc.aliases import Complexes, Floats, Phase
-from spintoc.optimal.canonical import canonical_form
 from spintoc.optimal.orbits import aligning_rotation
 
 # The final check: each spin ends within this angle, times 1 + the canonical time, of its gate.
@@ -112,7 +111,7 @@ class Geodesic(Parameters[float]):
     def reaches_target(self) -> bool:
         """Say whether the control keeps to |u| = 1 and ends on the target, to rounding."""
         miss = su2.multiply(su2.inverse(self.target), self.quaternions(self.time))
-        allowed = MISS_PER_RADIAN * (1 + abs(canonical_form(self.ratio).span) * self.time)
+        allowed = MISS_PER_RADIAN * (1 + (max(self.ratio, 1) - min(self.ratio, 0)) * self.time)
         return bool(
             abs(np.linalg.norm(self.start) - 1) < 1e-12
             and self.time >= 0

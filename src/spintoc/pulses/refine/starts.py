@@ -8,7 +8,7 @@ import numpy as np
 from spintoc.aliases import Floats
 from spintoc.pulses.refine.model import Model
 
-MOST_KNOTS = 1500
+MOST_KNOTS = 30_000
 
 
 class Shape(NamedTuple):
@@ -20,11 +20,10 @@ class Shape(NamedTuple):
 
 def ideal_shape(model: Model) -> Shape:
     """Return the shortest pulse without coupling or distortion; beyond two species, best found."""
-    seconds, _, geodesic = model.slowest_pair
-    if len(model.task.species) > 2:
-        return _screened(model, seconds * model.fastest_rate)
-    control = geodesic.control(np.linspace(0, geodesic.time, MOST_KNOTS))
-    return Shape(-math.copysign(1.0, model.task.species[0].gamma) * control, seconds)
+    seconds, first, geodesic = model.slowest_pair
+    control = geodesic.control(np.linspace(0, geodesic.time, _points(seconds * model.fastest_rate)))
+    pair = Shape(-math.copysign(1.0, model.task.species[first].gamma) * control, seconds)
+    return _screened(model, pair) if len(model.task.species) > 2 else pair
 
 
 def loose_shapes(model: Model, count: int, least: float) -> list[Shape]:
@@ -40,27 +39,32 @@ def resampled(values: Floats, count: int, positions: Floats | None = None) -> Fl
     return np.column_stack([np.interp(np.linspace(0, 1, count), old, row) for row in values.T])
 
 
+def _points(radians: float) -> int:
+    return int(np.clip(20 * radians, 1500, MOST_KNOTS))
+
+
 def _smooth(rng: np.random.Generator, points: int, modes: int) -> Floats:
     waves = np.cos(np.pi * np.outer(np.linspace(0, 1, points), np.arange(modes)))
     return waves @ rng.normal(size=(modes, 3)) / math.sqrt(modes)
 
 
-def _screened(model: Model, bound: float) -> Shape:
-    """Descend from many starts at or above the pairwise bound, a reduced time; keep the best."""
+def _screened(model: Model, pair: Shape) -> Shape:
+    """Descend from the slowest pair's own pulse and from many longer starts; keep the best."""
     from spintoc.pulses.refine.screening import descend_all
 
-    task, rng = model.task, np.random.default_rng(0)
+    task, rng, bound = model.task, np.random.default_rng(0), pair.seconds * model.fastest_rate
     gammas = np.array([spin.gamma for spin in task.species])
     rates, extra = -gammas / abs(gammas).max(), len(gammas) - 3
-    steps = int(np.clip((4 + extra) * bound, 24, 10 * MOST_KNOTS))
+    steps = int(np.clip((4 + extra) * bound, 24, MOST_KNOTS))
     count = int(np.clip(4e5 / steps, 12, 96 * 4**extra))
     starts = np.array([_smooth(rng, steps, 4 + 4 * (index % 2)) for index in range(count)])
     lengths = bound * rng.uniform(1, 1.4 + 0.3 * extra, count) + rng.uniform(0, 3, count)
     starts *= (lengths / np.linalg.norm(starts, axis=2).sum(axis=1))[:, None, None]
+    starts[0] = resampled(pair.drive, steps) * bound / steps
     found = descend_all(starts, rates, task.targets, 40 + 30 * extra)
     finalists = np.repeat(starts[np.argsort(found, kind="stable")[:6]] / 2, 2, axis=1)
     best = finalists[descend_all(finalists, rates, task.targets, 60 + 200 * extra).argmin()]
     sizes = np.linalg.norm(best, axis=1) + 1e-300
     midpoints = (np.cumsum(sizes) - sizes / 2) / sizes.sum()
-    drive = resampled(best / sizes[:, None], MOST_KNOTS, midpoints)
+    drive = resampled(best / sizes[:, None], _points(sizes.sum()), midpoints)
     return Shape(drive, float(sizes.sum()) / model.fastest_rate)
