@@ -48,4 +48,4 @@ def uniqueness(count):
 
 if __name__ == "__main__":
     reference()
-    uniqueness(int(sys.argv[1]) if len(sys.argv) > 1 else 400)
+    uniqueness(int(sys.argv[1]) if len(sys.argv) > 1 else 800)

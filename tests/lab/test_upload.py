@@ -72,6 +72,14 @@ def test_a_generator_that_stays_silent_is_named(boxes):
     assert outputs(boxes[:1]) == [False] * 2
 
 
+def test_a_wrong_first_instrument_still_switches_the_second_off(boxes):
+    boxes[0].model = "34461A"
+    with pytest.raises(InstrumentError, match="Nothing was changed there"):
+        lab.upload(VOLTS, wiring(boxes), **QUICK)
+    assert boxes[0].log == ["*IDN?"]
+    assert outputs(boxes[1:]) == [False]
+
+
 def test_ctrl_c_leaves_every_output_off(boxes):
     def interrupt(done, total):
         if done == total - 2:

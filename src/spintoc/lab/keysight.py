@@ -6,12 +6,12 @@ from typing import Any
 
 from spintoc.aliases import Progress, QuantityLike
 from spintoc.errors import InputError, InstrumentError
-from spintoc.lab.scpi import DRAIN, Channels, Command, Plan, plan_upload
+from spintoc.lab.scpi import DRAIN, Channels, Command, plan_upload
 from spintoc.lab.voltages import Voltages
 from spintoc.units import positive_si
 
 _CHANNEL_COUNTS = {"33511B": 1, "33512B": 2}
-_QUEUE_DEPTH = 100  # the instrument's is 20; the limit only ends a faulty stream
+_QUEUE_DEPTH = 100  # so that a faulty stream of errors ends
 
 
 def upload_commands(
@@ -79,10 +79,15 @@ def upload(
                 progress(done, len(plan.steps))
     except BaseException as error:
         _close(sessions)  # a fresh connection has no half-sent block and no stale answer
-        unsure = [at for at in identities if not _switched_off(connect, at, plan, identities[at])]
-        state = "The outputs used are off." if identities else "Nothing was changed."
-        if identities and len(identities) < len(plan.channels):
-            state = f"The outputs used at {' and '.join(identities)} are off; no other was reached."
+        unknown = [address] if address not in identities else []
+        unsure = [
+            at
+            for at, numbers in plan.channels.items()
+            if at not in unknown and not _switched_off(connect, at, numbers)
+        ]
+        state = "The outputs used are off."
+        if unknown:
+            state = "Nothing was changed there; any other outputs used are off."
         if unsure:
             state = f"SWITCH OFF BY HAND at {' and '.join(unsure)}: it did not confirm."
         if isinstance(error, Exception):
@@ -141,8 +146,7 @@ def _send(session: Any, command: Command) -> None:
         session.write(command)
 
 
-def _switched_off(connect: Callable[[str], Any], address: str, plan: Plan, identity: str) -> bool:
-    numbers = [n for n in plan.channels[address] if n <= _channel_count(identity)]
+def _switched_off(connect: Callable[[str], Any], address: str, channels: list[int]) -> bool:
     for _ in range(3):
         # A second Ctrl-C must not leave a coil driven either.
         with contextlib.suppress(Exception, KeyboardInterrupt), connect(address) as session:
@@ -150,6 +154,8 @@ def _switched_off(connect: Callable[[str], Any], address: str, plan: Plan, ident
             if session.resource_class != "SOCKET":
                 with contextlib.suppress(Exception):
                     session.clear()
+            count = _channel_count(session.query("*IDN?"))  # command no other kind of instrument
+            numbers = [number for number in channels if number <= count]
             for number in numbers:
                 session.write(f"OUTP{number} OFF")
             if all(session.query(f"OUTP{number}?").strip() in ("0", "OFF") for number in numbers):

@@ -44,6 +44,8 @@ class Search:
 
     def run(self, sample_rate: float, earlier: Shape | None) -> tuple[Waveform, float]:
         """Return the shortest drive found and its infidelity; if none passes, the best reached."""
+        seconds = max(self._ideal.seconds, self._shortest)
+        self._require_room(seconds, seconds * sample_rate)  # now, not after the race
         found = self._on_samples(self._race(earlier).shape, sample_rate)
         if found[1] > self._limit:
             found = min(found, self._on_samples(self._ideal, sample_rate), key=lambda one: one[1])
@@ -170,13 +172,16 @@ class Search:
         return knots, waveform, model.infidelity(waveform)
 
     def _objective(self, seconds: float, samples: int, hold: int) -> Objective:
-        steps = samples * hold * (1 + self._model.chain.ring_down / seconds)
+        self._require_room(seconds, samples * hold)
+        return Objective(self._model, seconds, samples, hold)
+
+    def _require_room(self, seconds: float, drive_steps: float) -> None:
+        steps = drive_steps * (1 + self._model.chain.ring_down / seconds)
         if steps > _MOST_STEPS:
             raise InputError(
                 f"Refining this pulse takes {steps:.2g} time steps, and the limit is "
                 f"{_MOST_STEPS:,}. Lower the sample rate or field limit, or check the rise time."
             )
-        return Objective(self._model, seconds, samples, hold)
 
     def _tick(self) -> None:
         self._done += 1
