@@ -1,6 +1,6 @@
 """Certificates on the reference targets, and the uniqueness claim put to them.
 
-Usage: python benchmarks/certificates.py [targets of each kind, ratio and phase mode]
+Usage: python benchmarks/certificates.py [targets of each kind and ratio]
 """
 
 from timing import timed  # isort: skip
@@ -33,17 +33,21 @@ def reference():
 
 def uniqueness(count):
     """A shorter root than the solver's would leave a gap that no search could close."""
-    rng, gaps = np.random.default_rng(0), collections.defaultdict(list)
+    rng, total, short = np.random.default_rng(0), 0, collections.defaultdict(list)
     with ThreadPoolExecutor() as pool:
         for ratio in RATIOS:
             for kind, targets in families(ratio, count, rng):
                 for phase in ("free", "su4"):
                     found = spintoc.solve_many(ratio, *matrices(targets).swapaxes(0, 1), phase)
-                    gaps[kind] += [proof.gap for proof in pool.map(spintoc.certify, found)]
-    gaps["all"] = [gap for kind in gaps.values() for gap in kind]
-    for kind, values in gaps.items():
-        short = sum(gap > 1e-6 for gap in values)
-        print(f"{kind:17}{len(values):7} targets, {short:3} above 1e-6, largest {max(values):.1e}")
+                    for proof in pool.map(spintoc.certify, found):
+                        total += 1
+                        if not proof.optimal:
+                            cause = "work limit" if proof.boxes == 2_000_000 else "rounding"
+                            short[kind, f"ratio {ratio:.4g}", cause].append(proof)
+    print(f"{total} certificates; short of 1e-6:")
+    for labels, proofs in short.items():
+        gap, time = max(proof.gap for proof in proofs), max(proof.time for proof in proofs)
+        print(f"  {', '.join(labels)}: {len(proofs)}, gap up to {gap:.1e}, time up to {time:.2g}")
 
 
 if __name__ == "__main__":
