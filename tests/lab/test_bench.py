@@ -200,6 +200,11 @@ def test_what_the_generator_cannot_do_is_refused():
             {"predistort": True, "max_infidelity": 1e-6},
             "leaves an infidelity",
         ),
+        (
+            (design(PAIR, "X,I", 5e-4, sample_rate=5e5), calibrated()),
+            {"predistort": True, "max_infidelity": "1e-6"},  # as the command line passes it
+            "leaves an infidelity of .*, above 1e-06",
+        ),
         ((pulse, calibrated(tesla_per_volt=[1e-3, None, 1e-3])), {}, "y axis"),
         ((design(PAIR, "X,I", 5e-4, sample_rate=2e8), calibrated()), {}, "lower rate"),
         ((design(PAIR, "X,I", 5e-4, rise_time=5e-6), calibrated()), {"predistort": True}, "twice"),

@@ -25,6 +25,13 @@ def test_waveforms_read_back_to_the_last_digit(tmp_path, rng, suffix, count):
     assert [file.name for file in tmp_path.iterdir()] == [path.name]
 
 
+def test_only_waveforms_are_written_as_waveforms(tmp_path):
+    for other in (design("1H,13C", "X,I", 5e-4), np.zeros((4, 3))):
+        with pytest.raises(InputError, match="Give a Waveform"):
+            lab.write_waveform(tmp_path / "w.csv", other)
+    assert not list(tmp_path.iterdir())
+
+
 def test_arb_files_follow_the_converters_rules(tmp_path):
     volts = np.outer([0, 1, 2, -0.5, 0.25, 1, 1, 0], [1, -2, 0])
     paths = lab.write_waveform(tmp_path / "p.arb", lab.Voltages(volts, 1e6))

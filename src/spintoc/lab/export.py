@@ -76,10 +76,11 @@ def to_voltages(
     if predistort:
         own = target_gates(waveform, setup.system, None)
         left = uncoupled_infidelity(spins, own, played.field)
-        if left > checked_infidelity(max_infidelity):
+        allowed = checked_infidelity(max_infidelity)
+        if left > allowed:
             raise InputError(
                 f"Within {limit:g} V the field needs {format_si(ramp, 's')} for each edge, which "
-                f"leaves an infidelity of {left:.2g}, above {max_infidelity:g}. Design for a lower "
+                f"leaves an infidelity of {left:.2g}, above {allowed:g}. Design for a lower "
                 "max field or at a higher rate, design with the set-up, or allow that infidelity."
             )
     unrounded = su2.to_matrix(uncoupled_rotations(spins, exact.past_the_diodes(setup)))

@@ -36,13 +36,13 @@ def write_waveform(
 
     CSV, NPZ and MAT keep every digit. `.arb` takes volts, and becomes one file per axis.
     """
-    suffix, rate = Path(path).suffix.lower(), waveform.sample_rate
     if isinstance(waveform, Voltages):
         key, samples, headings = "volts_V", waveform.volts, [f"v{axis}_V" for axis in AXES]
     elif isinstance(waveform, Waveform):
         key, samples, headings = "field_T", waveform.field, [f"b{axis}_T" for axis in AXES]
     else:
         raise InputError("Give a Waveform, such as a pulse's .waveform, or Voltages.")
+    suffix, rate = Path(path).suffix.lower(), waveform.sample_rate
     time = np.arange(len(samples)) / rate
     arrays: dict[str, Any] = {
         "format": FORMAT,
