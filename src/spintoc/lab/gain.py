@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from spintoc.aliases import Floats, QuantityLike
 from spintoc.errors import InputError
 from spintoc.lab.fitting import measured_pair, standard_errors
+from spintoc.sim.chain import dead_zone
 from spintoc.sim.spectrometer import sweep_harmonics
 from spintoc.spin_system import SpinSystem
 from spintoc.units import format_si, positive_si
@@ -81,7 +82,7 @@ def fit_gain(
 
     def shape(turn: Any, drop: Any, signed: bool, at: Floats = v) -> Floats:
         """`turn` is the fastest harmonic's phase at the top of the sweep, without a drop."""
-        angles = turn * np.sign(at) * np.maximum(abs(at) - drop, 0.0) / reach
+        angles = turn * dead_zone(at, drop) / reach
         line = np.exp(1j * angles[..., None] * rates / fastest) @ weights
         return line.real if signed else abs(line)
 

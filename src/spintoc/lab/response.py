@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from spintoc.aliases import Floats, QuantityLike
 from spintoc.errors import InputError
 from spintoc.lab.fitting import measured_pair, standard_errors
-from spintoc.sim.chain import DriveChain
+from spintoc.sim.chain import DriveChain, step_remainder
 from spintoc.units import format_si, to_si
 from spintoc.waveform import AXES, axis_index
 
@@ -85,11 +85,11 @@ def fit_response(time: ArrayLike, volts: ArrayLike, axis: str) -> ResponseFit:
     def curve(p: Floats, lags: int) -> Floats:
         """p holds the baseline, the height, the logarithms of the lags, and the edges."""
         since = np.maximum(x[:, None] - p[2 + lags :], 0.0)
-        slow = math.exp(p[2])
-        left = np.exp(-since / slow)
-        if lags == 2:
+        if lags == 1:
+            left = np.exp(-since / math.exp(p[2]))
+        else:
             slow, fast = np.sort(np.exp(p[2:4]))[::-1] * [1, 1 - 1e-7]
-            left = (slow * np.exp(-since / slow) - fast * np.exp(-since / fast)) / (slow - fast)
+            left = step_remainder(since, slow, fast)
         return p[0] + p[1] * (1 - left) @ np.array([1.0, -1.0])[: len(edges)]
 
     def fitted(start: list[float], lags: int) -> Any:

@@ -17,7 +17,7 @@ def write_table(
     rows: Iterable[Sequence[object]],
     comments: Sequence[str] = (),
 ) -> None:
-    """Write a CSV file atomically. Floats keep every digit, and text cannot become a formula."""
+    """Write a CSV file atomically. Floats keep every digit; put users' text through `as_text`."""
     with atomic_path(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         for comment in comments:  # in ASCII, and with nothing that would start another cell
             plain = re.sub(r'[\s,;"]+', " ", comment).encode("ascii", "backslashreplace")

@@ -13,6 +13,7 @@ from spintoc.errors import InputError
 from spintoc.lab.traces import Trace
 from spintoc.pulses.pulse import Pulse
 from spintoc.sim.chain import DriveChain
+from spintoc.sim.operators import has_drift
 from spintoc.sim.setup import Setup
 from spintoc.sim.simulation import simulate
 from spintoc.sim.uncoupled import uncoupled_infidelity, uncoupled_rotations
@@ -113,8 +114,7 @@ def verify(
     field, time = np.column_stack(columns), edges[:-1] + step / 2
 
     measured = Waveform(field, 1 / step)
-    infidelity = uncoupled_infidelity(pulse.spins, pulse.gates, measured)
-    if design.system.couplings.any() or design.system.residual_field.any():
+    if has_drift(design.system):
         # The coupling acts only for as long as the design allows; field outside that still counts.
         window = (time > lag) & (time < lag + design.chain.complete_at(pulse.waveform))
         folded = field[window]
@@ -122,6 +122,8 @@ def verify(
         folded[-1] += field[~window & (time > lag)].sum(axis=0)
         sample = Setup(design.system, design.max_field)
         infidelity = simulate(Waveform(folded, 1 / step), sample, pulse.gates).infidelity
+    else:
+        infidelity = uncoupled_infidelity(pulse.spins, pulse.gates, measured)
     gates = su2.to_matrix(uncoupled_rotations(pulse.spins, measured))
     noise = float(variance) * sum(spin.gamma**2 for spin in pulse.spins) / 4
     return Verification(time, field, intended.at(time), delays, gates, infidelity, noise)

@@ -55,12 +55,19 @@ def _endpoint(g: float, ray: _Ray, spin: complex) -> _End:
 
 
 @kernel
-def before_first_zero(rho: float, point: Triple) -> bool:
-    """Say whether D keeps its sign on the whole ray up to this point, by counting poles."""
+def _endpoints(rho: float, point: Triple) -> tuple[_Ray, complex, _End, _End]:
+    """Return the point's ray, exp(i w), and the endpoint of each spin."""
     ray = _ray(point)
     spin = unit(ray[1])
-    head_1, _, turn_1, _, eta_1 = _endpoint(1.0, ray, spin)
-    head_2, _, turn_2, _, eta_2 = _endpoint(rho, ray, spin)
+    return ray, spin, _endpoint(1.0, ray, spin), _endpoint(rho, ray, spin)
+
+
+@kernel
+def before_first_zero(rho: float, point: Triple) -> bool:
+    """Say whether D keeps its sign on the whole ray up to this point, by counting poles."""
+    ray, _, end_1, end_2 = _endpoints(rho, point)
+    head_1, _, turn_1, _, eta_1 = end_1
+    head_2, _, turn_2, _, eta_2 = end_2
     poles = int(ray[1] / math.pi) + int(eta_1 / math.pi) - int(eta_2 / math.pi)
     d_over_y = head_1.imag * rho * turn_2.imag / eta_2 - head_2.imag * turn_1.imag / eta_1
     return poles <= 0 or (poles == 1 and d_over_y < 0)
@@ -69,10 +76,9 @@ def before_first_zero(rho: float, point: Triple) -> bool:
 @kernel
 def orbit_of(rho: float, point: Triple) -> Triple:
     """Return the orbit that a geodesic reaches."""
-    ray = _ray(point)
-    spin = unit(ray[1])
-    head_1, y_1, _, _, _ = _endpoint(1.0, ray, spin)
-    head_2, y_2, _, _, _ = _endpoint(rho, ray, spin)
+    _, _, end_1, end_2 = _endpoints(rho, point)
+    head_1, y_1, _, _, _ = end_1
+    head_2, y_2, _, _, _ = end_2
     between = complex(head_1.imag, y_1) * complex(head_2.imag, -y_2)
     return (
         math.atan2(length(head_1.imag, y_1), head_1.real),
@@ -148,9 +154,7 @@ def _reject(p: _Column, base: _Column) -> tuple[float, _Column]:
 @kernel
 def newton_step(rho: float, point: Triple, goal: Goal) -> tuple[float, Triple, complex]:
     """Return the miss in units of the tolerance, the Newton step, and the goal's best turn."""
-    ray = _ray(point)
-    spin = unit(ray[1])
-    end_1, end_2 = _endpoint(1.0, ray, spin), _endpoint(rho, ray, spin)
+    ray, spin, end_1, end_2 = _endpoints(rho, point)
     turn = complex(end_1[0].imag, end_1[1]) * goal[2].conjugate()
     turn += complex(end_2[0].imag, end_2[1]) * goal[3].conjugate() * (1 / (rho * rho))
     size = length(turn.real, turn.imag)

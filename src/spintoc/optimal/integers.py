@@ -72,7 +72,7 @@ def one_spin_geodesic(form: Canonical, target: Floats, spin: int, phase: Phase) 
 
 
 def search(form: Canonical, target: Floats, spin: int, phase: Phase) -> Candidate:
-    """Find the least time over all integers, doubling a horizon until it holds a solution."""
+    """Find the least time over all integers, widening a horizon until it holds a solution."""
     q = target[spin - 1] * math.copysign(1.0, target[2 - spin, 0])
     # The angle is kept as whole half-turns plus a signed rest, so that a small rest stays exact.
     rest = math.atan2(math.hypot(*q[1:]), abs(q[0])) / math.pi

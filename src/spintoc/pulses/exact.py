@@ -19,6 +19,7 @@ from spintoc.waveform import AXES, Waveform, whole_samples
 
 # With fewer samples to a turn of the field, correcting them would make a different pulse.
 _SAMPLES_PER_TURN = 16
+_MOST_CORRECTED = 1_000_000  # samples; correcting more costs a gigabyte
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -55,7 +56,7 @@ class ExactPulse(Pulse):
 
     @property
     def formula(self) -> str:
-        """The field on each axis as three lines of text."""
+        """The field on each axis and its frequency, as four lines of text."""
         return "\n".join(f"{label} = {text}" for label, text in self._formula_rows())
 
     def field(self, time: ArrayLike) -> Floats:
@@ -122,7 +123,7 @@ def exact_pulse(
     waveform = Waveform(field, sample_rate)
 
     needed = _SAMPLES_PER_TURN * geodesic.omega * geodesic.time / math.pi
-    if count >= needed:
+    if needed <= count <= _MOST_CORRECTED:
         waveform = _corrected(task, waveform, limit, min(1e-12, max_infidelity))
     infidelity = uncoupled_infidelity(task.spins, task.gates, waveform)
     if not infidelity <= max_infidelity:
@@ -153,7 +154,7 @@ def _corrected(task: Task, waveform: Waveform, limit: float, enough: float) -> W
         infidelity = float(su2.product_infidelity(reached, task.targets))
         if infidelity < least:
             best, least = waveform, infidelity
-        if least <= enough or len(waveform) > 1_000_000:  # beyond that it costs a gigabyte
+        if least <= enough:
             break
         error = su2.multiply(su2.inverse(reached), task.targets)
         halves = uncoupled_steps(task.species, waveform.field, waveform.step / 2)

@@ -118,7 +118,7 @@ class DriveChain:
 
     def from_volts(self, volts: Floats) -> Floats:
         """Return the field that generator volts (n, 3) ask for once past the diodes."""
-        passed = np.sign(volts) * np.maximum(abs(volts) - self.diode_drop, 0.0)
+        passed = dead_zone(volts, self.diode_drop)
         return passed * self._calibration(passed != 0)
 
     def respond(self, waveform: Waveform, system: SpinSystem | None = None) -> Waveform:
@@ -169,9 +169,7 @@ class DriveChain:
         slow = np.maximum(distinct[:, 1:], 1e-9 * self.ring_down)
         fast = np.clip(distinct[:, :1], 1e-12 * slow, (1 - 1e-6) * slow)
         times = np.append(0.0, np.geomspace(1e-3 * slow.min(), 50 * slow.max(), 20_000))
-        still_to_come = (slow * np.exp(-times / slow) - fast * np.exp(-times / fast)) / (
-            slow - fast
-        )
+        still_to_come = step_remainder(times, slow, fast)
         return float((-np.diff(still_to_come)).max(axis=0).sum()) + 1e-5
 
     def _calibration(self, used: Any) -> Floats:
@@ -182,6 +180,16 @@ class DriveChain:
                 "[chain], or measure it with `spintoc calibrate gain`."
             )
         return np.where(unknown, 1.0, self.tesla_per_volt)
+
+
+def dead_zone(volts: Floats, drop: Floats) -> Floats:
+    """Return the volts that pass anti-parallel diodes: sign(V) max(|V| - drop, 0)."""
+    return np.sign(volts) * np.maximum(abs(volts) - drop, 0.0)
+
+
+def step_remainder(time: Floats, slow: Floats, fast: Floats) -> Floats:
+    """Return the share of a step that has yet to pass two lags with unequal time constants."""
+    return (slow * np.exp(-time / slow) - fast * np.exp(-time / fast)) / (slow - fast)
 
 
 # For each quantity that an axis has: its kind, and the value that stands for "not given".

@@ -41,6 +41,16 @@ def free_hamiltonian(system: SpinSystem) -> Complexes:
     return hamiltonian
 
 
+def has_drift(system: SpinSystem) -> bool:
+    """Say whether anything moves the spins while the field is off."""
+    return bool(system.couplings.any() or system.residual_field.any())
+
+
+def without_residual_field(system: SpinSystem) -> SpinSystem:
+    """Return the system in a perfect shield, where only its couplings act between pulses."""
+    return system.changed(residual_field=np.zeros(3))
+
+
 def free_propagator(system: SpinSystem, seconds: float) -> Complexes:
     """Return exp(-i H t) without a pulse, (d, d)."""
     energies, vectors = np.linalg.eigh(free_hamiltonian(system))

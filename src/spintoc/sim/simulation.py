@@ -66,7 +66,7 @@ def simulate(waveform: Waveform, setup: Setup, gates: GateLike = None) -> Simula
     `gates` is the target, one gate per spin or per species, or any (d, d) unitary. By default
     it is what the waveform does through a perfect chain, with couplings acting only in delays.
     """
-    return play(waveform, setup.system, setup.chain, target_unitary(waveform, setup.system, gates))
+    return _play(waveform, setup.system, setup.chain, target_unitary(waveform, setup.system, gates))
 
 
 def error_budget(
@@ -101,7 +101,7 @@ def error_budget(
         drive = (chain if "distortion" in present else DriveChain()).changed(
             inhomogeneity=chain.inhomogeneity * ("inhomogeneity" in present)
         )
-        return play(waveform, sample, drive, target).infidelity
+        return _play(waveform, sample, drive, target).infidelity
 
     # A refined waveform is wrong without what it was shaped for, so that is its starting point.
     relied_on: tuple[str, ...] = ()
@@ -123,7 +123,7 @@ def error_budget(
     )
 
 
-def play(
+def _play(
     waveform: Waveform, system: SpinSystem, chain: DriveChain, target: Complexes
 ) -> Simulation:
     """Simulate a waveform against a (d, d) target."""

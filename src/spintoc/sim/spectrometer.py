@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from spintoc.aliases import Complexes, Floats, Progress, QuantityLike
 from spintoc.errors import InputError
 from spintoc.sim import magnetometer
-from spintoc.sim.operators import moment
+from spintoc.sim.operators import moment, without_residual_field
 from spintoc.sim.propagation import evolve
 from spintoc.sim.setup import Setup
 from spintoc.sim.states import prepare
@@ -120,7 +120,7 @@ def dc_sweep(
 
 def strongest_line(system: SpinSystem) -> float:
     """Return the frequency in hertz of the line that a sweep follows."""
-    table = magnetometer.lines(_unperturbed(system), prepare(system))
+    table = magnetometer.lines(without_residual_field(system), prepare(system))
     if not len(table):
         raise InputError("This sample has no line at zero field. Couple two different species.")
     return float(table[table[:, 1].argmax(), 0])
@@ -132,7 +132,7 @@ def sweep_harmonics(system: SpinSystem, axis: str, transfer: str) -> tuple[Float
     The area is field times duration in tesla seconds. For two spins the sum is proportional to
     cos(gamma_1 A) - cos(gamma_2 A) on x and y, and to sin((gamma_1 - gamma_2) A) on z.
     """
-    frequencies, seen, levels = magnetometer.transitions(_unperturbed(system))
+    frequencies, seen, levels = magnetometer.transitions(without_residual_field(system))
     line = levels @ (seen * (abs(frequencies - strongest_line(system)) < 1e-5)) @ levels.conj().T
     moments, basis = np.linalg.eigh(moment(system)[axis_index(axis)])
     line, state = (basis.conj().T @ matrix @ basis for matrix in (line, prepare(system, transfer)))
@@ -141,10 +141,6 @@ def sweep_harmonics(system: SpinSystem, axis: str, transfer: str) -> tuple[Float
     np.add.at(weights, index.ravel(), (2 * line.conj() * state).ravel())
     present = abs(weights) > 1e-7
     return rates[present], weights[present]
-
-
-def _unperturbed(system: SpinSystem) -> SpinSystem:
-    return system.changed(residual_field=np.zeros(3))
 
 
 def _after(setup: Setup, waveform: Waveform, state: Complexes) -> Complexes:

@@ -4,7 +4,7 @@ import numpy as np
 
 from spintoc.aliases import Complexes, Floats
 from spintoc.errors import InputError
-from spintoc.sim.operators import free_hamiltonian, moment, paulis
+from spintoc.sim.operators import free_hamiltonian, moment, paulis, without_residual_field
 from spintoc.spin_system import SpinSystem
 
 PREPOLARISING_FIELD = 1.3  # tesla, the paper's magnet
@@ -31,7 +31,7 @@ def prepare(system: SpinSystem, transfer: str = "sudden") -> Complexes:
     thermal = thermal_polarisations(system) @ z
     deviation = np.diag(thermal)
     if transfer == "adiabatic" and system.couplings.any():
-        coupling = free_hamiltonian(system.changed(residual_field=np.zeros(3))).real
+        coupling = free_hamiltonian(without_residual_field(system)).real
         zeeman = -moment(system)[2].real
         weakest = abs(system.couplings[system.couplings != 0]).min() / abs(system.gammas).max()
         fields = np.geomspace(PREPOLARISING_FIELD, 1e-7 * weakest, 400)

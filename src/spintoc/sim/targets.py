@@ -7,7 +7,7 @@ import numpy as np
 from spintoc import su2
 from spintoc.aliases import Complexes, GateLike
 from spintoc.gates import as_unitary, is_matrix
-from spintoc.sim.operators import free_propagator, kron
+from spintoc.sim.operators import free_propagator, kron, without_residual_field
 from spintoc.sim.uncoupled import uncoupled_rotations
 from spintoc.spin_system import SpinSystem
 from spintoc.waveform import Waveform
@@ -30,7 +30,7 @@ def target_unitary(waveform: Waveform, system: SpinSystem, gates: GateLike) -> C
         return as_unitary(gates, size) if is_matrix(gates, size) else kron(system.gates_for(gates))
     on = np.pad(waveform.field.any(axis=1), 1)
     edges = np.flatnonzero(on[1:] != on[:-1])
-    molecule, total = system.changed(residual_field=np.zeros(3)), np.eye(size, dtype=complex)
+    molecule, total = without_residual_field(system), np.eye(size, dtype=complex)
     for index, (first, last) in enumerate(itertools.pairwise(edges)):
         part = Waveform(waveform.field[first:last], waveform.sample_rate)
         pulse = index % 2 == 0

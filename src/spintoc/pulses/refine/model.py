@@ -12,7 +12,7 @@ from spintoc.optimal.certificate import bound_for_near_misses
 from spintoc.optimal.geodesic import Geodesic
 from spintoc.pulses.task import Task
 from spintoc.sim.chain import DriveChain
-from spintoc.sim.operators import free_hamiltonian, kron
+from spintoc.sim.operators import free_hamiltonian, has_drift, kron
 from spintoc.sim.propagation import propagate
 from spintoc.sim.uncoupled import uncoupled_infidelity
 from spintoc.spin_system import SpinSystem
@@ -36,7 +36,7 @@ class Model:
     @property
     def has_drift(self) -> bool:
         """Whether anything moves the spins while the field is off."""
-        return bool(self.system.couplings.any() or self.system.residual_field.any())
+        return has_drift(self.system)
 
     @property
     def needs_detour(self) -> bool:

@@ -73,8 +73,6 @@ def refine(
     if max_infidelity < 1e-9:
         raise InputError("A refined pulse cannot be checked to below 1e-9. Allow that or more.")
     task, lower_bound = model.task, model.lower_bound(max_infidelity)
-    waveform = Waveform(np.zeros((0, 3)), sample_rate)
-    infidelity = model.infidelity(waveform)
     if model.slowest_pair[0] > 0:
         if model.fastest_rate > sample_rate:
             raise InputError(
@@ -89,6 +87,9 @@ def refine(
         with threadpool_limits(1):
             search = Search(model, max_infidelity, max(lower_bound, 1 / sample_rate), progress)
             waveform, infidelity = search.run(sample_rate, start)
+    else:
+        waveform = Waveform(np.zeros((0, 3)), sample_rate)
+        infidelity = model.infidelity(waveform)
     if not infidelity <= max_infidelity:
         remedies = ["allow a higher infidelity"]
         remedies += ["allow for less amplitude error"] * bool(model.amplitude_error)
