@@ -8,7 +8,7 @@ import _thread
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -59,20 +59,25 @@ def stop_if_pressed() -> None:
 
 
 @contextmanager
-def postponed() -> Iterator[None]:
-    """Hold Ctrl-C back until a short block, which must not be left half done, has finished."""
+def postponed() -> Iterator[Callable[[], None]]:
+    """Hold Ctrl-C back until the block ends, or calls what is yielded where it is safe to stop."""
     usual = signal.getsignal(signal.SIGINT)
     if not _can_handle() or not callable(usual):
-        yield
+        yield lambda: None
         return
     held: list[int] = []
+
+    def deliver() -> None:
+        if held and _can_handle():
+            held.clear()
+            usual(signal.SIGINT, None)
+
     signal.signal(signal.SIGINT, lambda number, _: held.append(number))
     try:
-        yield
+        yield deliver
     finally:
         signal.signal(signal.SIGINT, usual)
-        if held:
-            usual(signal.SIGINT, None)
+        deliver()
 
 
 def _can_handle() -> bool:

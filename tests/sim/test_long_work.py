@@ -188,4 +188,4 @@ def test_ctrl_c_never_leaves_half_a_set_of_files(tmp_path, monkeypatch, ctrl_c):
     with pytest.raises(KeyboardInterrupt), all_or_nothing():
         for axis in "xyz":
             write_text(tmp_path / axis, "new")
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["x", "y", "z"]
+    assert not any(tmp_path.iterdir())
