@@ -5,10 +5,11 @@ import importlib
 import signal
 import sys
 
+import numba
 import pytest
-from numba.core import caching, event
+from numba.core import caching, cpu, dispatcher, event, serialize
 
-from spintoc import jit
+from spintoc import compiler, jit
 
 INNER = "from spintoc.jit import kernel\n@kernel(inline={})\ndef inner(x):\n    return {} / x\n"
 OUTER = (
@@ -21,6 +22,7 @@ OUTER = (
 def fresh(tmp_path, monkeypatch):
     """Return a loader of a kernel that calls another, each time as a new process would see it."""
     monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(compiler, "_said", set())
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.setattr(caching.config, "CACHE_DIR", str(tmp_path))
     (tmp_path / "toy_outer.py").write_text(OUTER)
@@ -94,3 +96,89 @@ def test_a_brief_kernel_is_compiled_only_when_called_often_or_python_cannot_go_o
     assert jit.sparingly(outer, 2.0) == 4
     assert outer.compiled.signatures
     assert jit.sparingly(fresh(), 0.0) == float("inf")
+
+
+def needs_more(self, first, second, third, fourth, fifth):
+    """Stands for a method whose signature has changed."""
+
+
+def keep_files_elsewhere(patch):
+    """Have Numba ignore the files that it is given, and use its own, dated by one source file."""
+
+    def own(self):
+        stamp = self._impl.locator.get_source_stamp()
+        return caching.IndexDataCacheFile(self.cache_path, "elsewhere", stamp)
+
+    patch.setattr(caching.Cache, "_cache_file", property(own, lambda *_: None), raising=False)
+
+
+def ask_the_cache_for_more(patch):
+    usual = dispatcher.Dispatcher.compile
+    patch.setattr(caching.NullCache, "prepare", lambda self: None, raising=False)
+    patch.setattr(
+        dispatcher.Dispatcher,
+        "compile",
+        lambda self, sig: self._cache.prepare() or usual(self, sig),
+    )
+
+
+def remove_module(patch, name):
+    patch.delattr(numba.core, name)
+    patch.setitem(sys.modules, f"numba.core.{name}", None)
+
+
+FILES = caching.IndexDataCacheFile
+CACHE_CHANGES = {
+    "no module": lambda patch: remove_module(patch, "caching"),
+    "no serialize": lambda patch: remove_module(patch, "serialize"),
+    "no dumps": lambda patch: patch.delattr(serialize, "dumps"),
+    "no cache class": lambda patch: patch.delattr(caching, "FunctionCache"),
+    "no file class": lambda patch: patch.delattr(caching, "IndexDataCacheFile"),
+    "no attribute": lambda patch: patch.delattr(caching.CacheImpl, "filename_base"),
+    "no load": lambda patch: patch.delattr(FILES, "load"),
+    "no save": lambda patch: patch.delattr(FILES, "save"),
+    "constructor": lambda patch: patch.setattr(FILES, "__init__", needs_more),
+    "index": lambda patch: patch.setattr(FILES, "_load_index", needs_more),
+    "loading": lambda patch: patch.setattr(caching.Cache, "load_overload", needs_more),
+    "saving": lambda patch: patch.setattr(caching.Cache, "save_overload", needs_more),
+    "files elsewhere": keep_files_elsewhere,
+    "new method": ask_the_cache_for_more,
+}
+
+
+@pytest.mark.parametrize("change", CACHE_CHANGES)
+def test_a_changed_numba_compiles_without_a_cache(fresh, monkeypatch, caplog, change):
+    assert not was_cached(fresh())
+    monkeypatch.delitem(sys.modules, "spintoc.kernel_cache")
+    CACHE_CHANGES[change](monkeypatch)
+    try:
+        assert [fresh(8)(2.0), fresh(10)(2.0)] == [5, 6]  # never the stale code
+    finally:
+        sys.modules.pop("spintoc.kernel_cache", None)
+    assert caplog.text.count("without a cache") == 1
+
+
+@pytest.mark.parametrize("name", ["Listener", "install_listener"])
+def test_kernels_do_without_numbas_events(fresh, monkeypatch, name):
+    class Without:
+        def __getattr__(self, wanted):
+            return getattr(event if wanted != name else None, wanted)
+
+    monkeypatch.setattr(numba.core, "event", Without())
+    assert [was_cached(fresh()), was_cached(fresh())] == [False, True]
+
+
+@pytest.mark.parametrize("name", ["_nrt", "forceinline", "no_cpython_wrapper", "no_cfunc_wrapper"])
+def test_kernels_do_without_numbas_private_options(fresh, monkeypatch, caplog, name):
+    fresh()(2.0)  # Numba's own functions use these options too, when first loaded
+    monkeypatch.setattr(cpu.CPUTargetOptions, name, None)
+    assert fresh(8)(0.0) == float("inf")  # the documented options still hold
+    assert caplog.text.count("may be slower") == 1
+
+
+def test_a_wrong_call_is_not_blamed_on_the_cache(fresh, caplog):
+    outer = fresh()
+    with pytest.raises(numba.TypingError):
+        outer("text")
+    assert [was_cached(outer), was_cached(fresh())] == [False, True]
+    assert "without a cache" not in caplog.text

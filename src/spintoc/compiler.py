@@ -1,115 +1,118 @@
-"""Numba, with a cache that may be damaged or full and a compiler that Ctrl-C can stop."""
+"""Numba, with a cache that may fail in any way and a compiler that Ctrl-C can stop.
 
-import hashlib
+Only `numba.njit` and its documented options are relied on. All else here is private to Numba,
+and a release that changes it costs time, never a result.
+"""
+
 import logging
-import pickle
-import signal
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import numba
-from numba.core import caching, event, serialize
+
+from spintoc import interrupts
+
+_DOCUMENTED = ("nogil", "error_model", "fastmath")  # the other options only save time
 
 
 def part(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     """Return what other kernels call. Wrappers for Python would double the time to compile."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)(function)
+    return _dispatcher(function, options | {"no_cpython_wrapper": True})
 
 
 def entry_point(function: Callable[..., Any], options: dict[str, Any], stamp: str) -> Any:
     """Return what Python calls; its cache holds for as long as `stamp` stays the same."""
-    dispatcher = numba.njit(no_cfunc_wrapper=True, **options)(function)
+    dispatcher = _dispatcher(function, options)
     if dispatcher is function:  # NUMBA_DISABLE_JIT
         return function
-    with suppress(RuntimeError, OSError):  # no folder is writable
-        dispatcher._cache = _Cache(function, stamp)
-    dispatcher.compile = _interruptible()(dispatcher.compile)
+    try:
+        dispatcher.compile = _interruptible(dispatcher.compile)
+        _add_cache(dispatcher, function, stamp)
+    except Exception as error:
+        _say_uncached(error)
     return dispatcher
 
 
-class _CheckedFiles(caching.IndexDataCacheFile):  # type: ignore[misc]
-    """Cache files with a checksum: damaged machine code would crash, and stale code would lie."""
+def _dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    try:
+        from numba.core.compiler import Flags
 
-    def save(self, key: Any, data: Any) -> None:
-        payload = serialize.dumps(data)
-        super().save(key, (key, self._checksum(payload), payload))
+        dispatcher = numba.njit(no_cfunc_wrapper=True, **options)(function)
+        if dispatcher is not function:  # Numba itself would object only in mid-compilation
+            dispatcher.targetdescr.options.parse_as_flags(Flags(), dispatcher.targetoptions)
+        return dispatcher
+    except Exception:
+        _say_once(
+            f"spintoc does not know the options of Numba {numba.__version__}, so its kernels may "
+            "be slower. Update spintoc, or install an older Numba.",
+            "options",
+        )
+        return numba.njit(**{name: options[name] for name in _DOCUMENTED})(function)
 
-    def load(self, key: Any) -> Any:
-        saved_key, checksum, payload = super().load(key) or (None, None, b"")
-        sound = saved_key == key and checksum == self._checksum(payload)
-        return pickle.loads(payload) if sound else None
 
-    def _load_index(self) -> Any:
+def _add_cache(dispatcher: Any, function: Callable[..., Any], stamp: str) -> None:
+    """Give a dispatcher a cache, which it loses again if it compiles only without."""
+    from spintoc.kernel_cache import KernelCache
+
+    usual, no_cache = dispatcher.compile, dispatcher._cache
+    cache = KernelCache(function, stamp)
+
+    def compile_anyhow(*arguments: Any, **keywords: Any) -> Any:
         try:
-            return dict(super()._load_index())
-        except Exception:  # a damaged pickle can raise anything; the next save replaces it
-            return {}
-
-    def _checksum(self, payload: bytes) -> bytes:
-        return hashlib.sha256(repr(self._source_stamp).encode() + payload).digest()
-
-
-class _Cache(caching.FunctionCache):  # type: ignore[misc]
-    """A cache whose every failure is a miss."""
-
-    def __init__(self, function: Callable[..., Any], stamp: str) -> None:
-        super().__init__(function)
-        both = self._impl.locator.get_source_stamp(), stamp
-        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, both)
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        with suppress(Exception):
-            return super().load_overload(signature, context)
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
+            return usual(*arguments, **keywords)
+        except Exception as error:
+            fault = error
+        before, dispatcher._cache = dispatcher._cache, no_cache
         try:
-            super().save_overload(signature, compiled)
-        except OSError as error:
+            compiled = usual(*arguments, **keywords)  # at once, if only the saving failed
+        except BaseException:
+            dispatcher._cache = before  # the cache was not to blame
+            raise
+        if isinstance(fault, OSError):
+            dispatcher._cache = before  # what is saved already may still be read
             _say_once(
-                f"spintoc cannot save its compiled kernels in {self.cache_path} "
-                f"({error.strerror}), so it will compile them again next time. Make room there, "
+                f"spintoc cannot save its compiled kernels in {cache.cache_path} "
+                f"({fault.strerror}), so it will compile them again next time. Make room there, "
                 "or set NUMBA_CACHE_DIR to another folder.",
                 "unsaved",
             )
+        else:
+            _say_uncached(fault)
+        return compiled
+
+    dispatcher.compile = compile_anyhow
+    dispatcher._cache = cache
 
 
-@contextmanager
-def _interruptible() -> Iterator[None]:
-    """Hold Ctrl-C back until the compiler is between two passes.
+def _interruptible(usual: Callable[..., Any]) -> Callable[..., Any]:
+    """Hold Ctrl-C back until the compiler is between two passes, or failing that has finished.
 
     Raised at once, it may land in one of LLVM's callbacks or finalisers, which swallow it.
     """
-    handler = signal.getsignal(signal.SIGINT)
-    pending: list[bool] = []
-    if threading.current_thread() is not threading.main_thread() or not callable(handler):
-        yield
-        return
 
-    def deliver(_: Any = None) -> None:
-        if pending and threading.current_thread() is threading.main_thread():
-            pending.clear()
-            handler(signal.SIGINT, None)
+    def compile_watched(*arguments: Any, **keywords: Any) -> Any:
+        with interrupts.postponed() as deliver, ExitStack() as listeners:
+            _listen(listeners, "numba:run_pass", deliver)
+            _listen(listeners, "numba:compile", _announce)
+            return usual(*arguments, **keywords)
 
-    signal.signal(signal.SIGINT, lambda *_: pending.append(True))
-    try:
-        with event.install_listener("numba:run_pass", _OnStart(deliver)):
-            yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
-        deliver()
+    return compile_watched
 
 
-class _OnStart(event.Listener):  # type: ignore[misc]
-    def __init__(self, action: Callable[[Any], None]) -> None:
-        self.action = action
+def _listen(listeners: ExitStack, kind: str, action: Callable[[], None]) -> None:
+    """Call `action` as each event of a kind starts, if this Numba still offers that."""
+    with suppress(Exception):
+        from numba.core import event
 
-    def on_start(self, happening: Any) -> None:
-        self.action(happening)
+        class OnStart(event.Listener):  # type: ignore[misc]
+            def on_start(self, *_: Any, **__: Any) -> None:
+                action()
 
-    def on_end(self, happening: Any) -> None:
-        pass
+            def on_end(self, *_: Any, **__: Any) -> None:
+                pass
+
+        listeners.enter_context(event.install_listener(kind, OnStart()))
 
 
 _said: set[str] = set()
@@ -121,14 +124,21 @@ def _say_once(message: str, topic: str) -> None:
         logging.getLogger("spintoc").warning(message)
 
 
-def _announce(compilation: Any) -> None:
+def _say_uncached(error: Exception) -> None:
+    _said.add("compiling")  # which would promise "once per installation"
+    _say_once(
+        "spintoc is compiling its numerical kernels without a cache, which takes up to a minute "
+        f"in every run. With Numba {numba.__version__} the cache failed: {error!r:.200}. Set "
+        "NUMBA_CACHE_DIR to an empty, writable folder; if that does not help, update spintoc or "
+        "install an older Numba.",
+        "uncached",
+    )
+
+
+def _announce() -> None:
     """Say why the program has paused; Numba fires this only on a cache miss."""
-    if compilation.data["dispatcher"].__module__.startswith("spintoc."):
-        _say_once(
-            "spintoc is compiling its numerical kernels. This takes up to a minute, "
-            "once per installation.",
-            "compiling",
-        )
-
-
-event.register("numba:compile", _OnStart(_announce))
+    _say_once(
+        "spintoc is compiling its numerical kernels. This takes up to a minute, "
+        "once per installation.",
+        "compiling",
+    )
