@@ -17,6 +17,7 @@ class Channel:
     load: str = "50"
     low: float = 1.0
     high: float = 2.0
+    limits: tuple | None = None  # the lowest and highest volts, if voltage limits are on
     settings: dict = field(default_factory=lambda: dict(LEFT_BEHIND))
 
     def volts(self):
@@ -53,6 +54,8 @@ LEFT_BEHIND = dict.fromkeys(MODES, "ON") | {
     "FUNC:ARB:ADV": "TRIG",
     "VOLT:UNIT": "DBM",
     "VOLT:RANG:AUTO": "OFF",
+    "FUNC:ARB:FILT": "STEP",
+    "FUNC:ARB:SRAT": "1e8",
 }
 # While one of these is on, a command that starts as it says reaches both channels.
 LINKS = {
@@ -71,9 +74,10 @@ class FakeGenerator(socketserver.ThreadingTCPServer):
     def __init__(self, model):
         super().__init__(("127.0.0.1", 0), _Connection)
         self.model, self.faults, self.log, self.dead = model, {}, [], False
-        self.channels = {n: Channel() for n in range(1, 2 + (model == "33512B"))}
+        two = model in ("33512B", "33522A", "33522B")
+        self.channels = {n: Channel() for n in range(1, 2 + two)}
         self.errors, self.byte_order = ['-113,"Undefined header"'], ">"
-        self.links = {*LINKS, "COMB:FEED1", "COMB:FEED2"} if model == "33512B" else set()
+        self.links = {*LINKS, "COMB:FEED1", "COMB:FEED2"} if two else set()
         self.misreads = {}  # a query: the factor by which the setting is not what was sent
         self.address = f"TCPIP::127.0.0.1::{self.server_address[1]}::SOCKET"
         threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
@@ -100,7 +104,8 @@ class FakeGenerator(socketserver.ThreadingTCPServer):
                 return self.links.discard(key if key in LINKS else f"{key}{number}")
             channel = self.channels[number]
             held = {"VOLT:HIGH?": channel.high, "VOLT:LOW?": channel.low}
-            held["FUNC:ARB:SRAT?"] = float(channel.settings.get("FUNC:ARB:SRAT", 4e4))
+            held["FUNC:ARB:SRAT?"] = float(channel.settings["FUNC:ARB:SRAT"])
+            held["LOAD?"] = 9.9e37 if channel.load == "INF" else float(channel.load)
             if key in held:
                 return f"{held[key] * self.misreads.get(command, 1):+.15E}"
             if key not in ("", "?") and any(
@@ -117,6 +122,7 @@ class FakeGenerator(socketserver.ThreadingTCPServer):
         if key == "":
             channel.on = value == "ON"
         elif key == "LOAD":
+            _agree(not channel.limits, "cannot change the load while voltage limits are on")
             factor = (1 + (value == "INF")) / (1 + (channel.load == "INF"))
             channel.load, channel.low, channel.high = (
                 value,
@@ -139,6 +145,8 @@ class FakeGenerator(socketserver.ThreadingTCPServer):
             }
             low, high = levels[key[5:]]
             _require(high - low >= 1e-3 and max(high, -low) <= (10 if channel.load == "INF" else 5))
+            least, most = channel.limits or (low, high)
+            _agree(least <= low and high <= most, "a level is beyond the voltage limits")
             channel.low, channel.high = low, high
         else:
             _require(
@@ -152,6 +160,15 @@ class FakeGenerator(socketserver.ThreadingTCPServer):
                     <= (62.5e6 if channel.settings["FUNC:ARB:FILT"] == "OFF" else 160e6)
                 )
             channel.settings[key] = value
+            if (key, value) == ("FUNC:ARB:FILT", "OFF"):
+                rate = float(channel.settings["FUNC:ARB:SRAT"])
+                channel.settings["FUNC:ARB:SRAT"] = str(min(rate, 62.5e6))
+                _agree(rate <= 62.5e6, "switching the filter off lowered the sample rate")
+
+
+def _agree(condition, conflict):
+    if not condition:
+        raise ValueError(f'-221,"Settings conflict; {conflict}"')
 
 
 def _require(condition):

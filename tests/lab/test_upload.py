@@ -11,8 +11,8 @@ QUICK = {"backend": "@py", "timeout": 0.5}
 
 
 @pytest.fixture
-def boxes():
-    servers = [FakeGenerator("33512B"), FakeGenerator("33511B")]
+def boxes(request):
+    servers = [FakeGenerator(model) for model in getattr(request, "param", ["33512B", "33511B"])]
     yield servers
     for server in servers:
         server.shutdown()
@@ -25,6 +25,15 @@ def wiring(boxes):
 
 def outputs(boxes):
     return [channel.on for box in boxes for channel in box.channels.values()]
+
+
+def is_within(some, every):
+    remaining = iter(every)
+    return all(command in remaining for command in some)
+
+
+def unasked(commands):
+    return [command for command in commands if command != "SYST:ERR?"]
 
 
 @pytest.mark.parametrize("load", ["50 ohm", "high"])
@@ -43,6 +52,46 @@ def test_what_the_generators_hold_makes_the_gate(boxes, gates, load):
     assert infidelity(play(field, 1 / rate, ["1H", "13C"]), kron(pulse.gates)) < 1e-8
     assert outputs(boxes) == [False] * 3
     assert not boxes[0].links
+
+
+@pytest.mark.parametrize("boxes", [["33522A", "33521A"], ["33522B", "33521B"]], indirect=True)
+def test_the_other_models_take_the_same_commands(boxes):
+    lab.upload(VOLTS, wiring(boxes), backend="@py")
+    held = [channel.volts() for box in boxes for channel in box.channels.values()]
+    np.testing.assert_allclose(np.column_stack(held), VOLTS.volts, atol=1e-7)
+    with pytest.raises(InstrumentError, match="one channel"):
+        lab.upload(VOLTS, wiring(boxes) | {"z": (boxes[1].address, 2)}, **QUICK)
+
+
+@pytest.mark.parametrize(("load", "setting"), [("50 ohm", "50"), ("high", "INF")])
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("left", [(0.1, 0.2), (0.5, 3.0), (2.5, 3.0)])
+def test_voltage_limits_stay_on_and_are_no_obstacle(boxes, load, setting, sign, left):
+    channel, one_sided = boxes[1].channels[1], np.zeros((8, 3))
+    one_sided[3, 0] = 2.0 * sign
+    channel.load, channel.limits = setting, sorted([0.0, 3.0 * sign])
+    channel.low, channel.high = sorted(sign * level for level in left)
+    channels = {"x": (boxes[1].address, 1)}
+    lab.upload(lab.Voltages(one_sided, 1e7), channels, load=load, backend="@py")
+    np.testing.assert_allclose(channel.volts(), one_sided[:, 0], atol=1e-7)
+    assert not any("LIM" in command or "LOAD " in command for command in boxes[1].log)
+
+
+@pytest.mark.parametrize("left", ["INF", "75"])
+def test_a_load_that_voltage_limits_lock_is_explained(boxes, left):
+    boxes[1].channels[1].load, boxes[1].channels[1].limits = left, (-4, 4)
+    with pytest.raises(InstrumentError, match=r"-221.* switch the limits off.* used are off"):
+        lab.upload(VOLTS, wiring(boxes), output_on=True, **QUICK)
+    assert outputs(boxes) == [False] * 3
+
+
+def test_rate_and_filter_follow_any_earlier_ones(boxes):
+    for rate, output_filter in [(1e7, "off"), (1e8, "step"), (62.5e6, "off"), (1.6e8, "normal")]:
+        volts = lab.Voltages(VOLTS.volts, rate)
+        lab.upload(volts, wiring(boxes), output_filter=output_filter, backend="@py")
+        held = boxes[1].channels[1].settings
+        assert float(held["FUNC:ARB:SRAT"]) == rate
+        assert output_filter.upper().startswith(held["FUNC:ARB:FILT"])
 
 
 def test_one_channel_of_two_is_parted_from_the_other(boxes):
@@ -75,7 +124,10 @@ def test_outputs_come_on_last_and_the_dry_run_lists_the_same(boxes):
     assert boxes[0].log == []
     lab.upload(VOLTS, wiring(boxes), output_on=True, backend="@py")
     assert outputs(boxes) == [True] * 3
-    assert boxes[0].log == [line.split("  ")[1].split("<")[0] for line in listed]
+    certain = [line.split("  ")[1].split("<")[0] for line in listed if "<only if" not in line]
+    possible = [line.split("  ")[1].split("<")[0] for line in listed]
+    assert is_within(certain, boxes[0].log)
+    assert is_within(unasked(boxes[0].log), unasked(possible))
     assert boxes[0].log[-5:] == ["OUTP1 ON", "OUTP2 ON", "SYST:ERR?", "OUTP1 ON", "SYST:ERR?"]
 
 
@@ -162,6 +214,7 @@ def test_the_command(boxes, cli):
     dry = cli(*command, "--dry-run")
     assert "<block of 1220 bytes>" in dry.out and "--backend has no effect" in dry.err
     assert boxes[0].log == []
-    assert cli(*command, "--output-on").status == 0
+    done = cli(*command, "--output-on")
+    assert done.status == 0 and "glitch" in done.out
     np.testing.assert_allclose(boxes[1].channels[1].volts(), VOLTS.volts[:, 2], atol=1e-7)
     assert "No generator is named" in cli(*command[:4]).err

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from spintoc.sim.setup import Setup
 
 PLACE = "Bench", 3
-_Channel = Annotated[str | None, opt.hardware("VISA address and channel, as ADDRESS@1.")]
+_Channel = Annotated[str | None, opt.hardware("VISA address or alias, and channel, as ADDRESS@1.")]
 
 
 def upload(
@@ -27,15 +27,16 @@ def upload(
     output_on: Annotated[bool, opt.hardware("Switch the outputs on once all have loaded.")] = False,
     dry_run: Annotated[bool, opt.output("Print the commands and connect to nothing.")] = False,
     timeout: Annotated[str | None, opt.hardware("How long to wait for an answer; 30s.")] = None,
-    backend: Annotated[str | None, opt.hardware("PyVISA's library, such as @py.")] = None,
+    backend: Annotated[str | None, opt.hardware("PyVISA's library, such as --backend=@py.")] = None,
     as_json: opt.Json = False,
 ) -> None:
-    r"""Load Keysight 33511B and 33512B generators. Not yet tried on real hardware.
+    """Load Keysight 33500 generators. Not yet tried on real hardware.
+
+    It takes the 33511B, 33512B, 33521A, 33521B, 33522A and 33522B. Switching an output on or off
+    may glitch for about 1 ms, so keep the amplifiers off meanwhile if the sample must not see that.
 
     Example:
-        spintoc upload pulse.arb --setup lab.toml --dry-run \
-            --x TCPIP::xy.example::INSTR@1 --y TCPIP::xy.example::INSTR@2 \
-            --z TCPIP::z.example::INSTR@1
+        spintoc upload pulse.arb --setup lab.toml --dry-run --x xy@1 --y xy@2 --z GPIB::10::INSTR@1
     """
     bench = lab.load_setup(setup)
     volts = opt.read_voltages(voltages, bench.sample_rate)
@@ -68,10 +69,11 @@ def upload(
     outputs = (
         "on, waiting for the external trigger" if output_on else "off; --output-on switches them on"
     )
+    glitch = "Switching an output may have put a glitch of about 1 ms on its coil."
     report(
         as_json,
         {"generators": found, "outputs_on": output_on},
-        [*found.items(), ("Outputs", outputs)],
+        [*found.items(), ("Outputs", outputs), ("Note", glitch)],
     )
 
 

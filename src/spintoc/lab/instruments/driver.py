@@ -29,7 +29,20 @@ class ReadBack(NamedTuple):
     margin: float
 
 
-Command: TypeAlias = str | Block | ReadBack
+class Unless(NamedTuple):
+    """A command that is left out if `query` answers from `least` to `most`.
+
+    If the generator rejects it, the error ends with `remedy`.
+    """
+
+    text: str
+    query: str
+    least: float
+    most: float
+    remedy: str
+
+
+Command: TypeAlias = str | Block | ReadBack | Unless
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,15 @@ from typing import Any
 
 from spintoc.aliases import Progress, QuantityLike
 from spintoc.errors import InputError, InstrumentError
-from spintoc.lab.instruments.driver import DRAIN, Block, Command, Driver, ReadBack, driver_for
+from spintoc.lab.instruments.driver import (
+    DRAIN,
+    Block,
+    Command,
+    Driver,
+    ReadBack,
+    Unless,
+    driver_for,
+)
 from spintoc.lab.instruments.drivers import keysight_33500
 from spintoc.lab.instruments.plan import Channels, checked_job, checked_wiring, steps
 from spintoc.lab.instruments.voltages import Voltages
@@ -32,7 +40,7 @@ def upload_commands(
     wiring = checked_wiring(voltages, channels)
     models = {address: (keysight_33500, max(axes)) for address, axes in wiring.items()}
     listed = [*((address, "*IDN?") for address in wiring), *steps(job, wiring, models, output_on)]
-    return [f"{address}  {_shown(command)}" for address, command in listed]
+    return [f"{address}  {line}" for address, command in listed for line in _shown(command)]
 
 
 def upload(
@@ -51,7 +59,8 @@ def upload(
 
     This clears the waveform memory of the channels used, undoes any tracking, coupling or
     modulation, and reads the rate and levels back. After any failure or Ctrl-C those
-    outputs are switched off, and the error says if that could not be confirmed.
+    outputs are switched off, and the error says if that could not be confirmed. Switching an
+    output on or off may glitch for about 1 ms.
 
     Args:
         channels: such as {'x': (address, 1), 'y': (address, 2), 'z': (other_address, 1)}.
@@ -128,10 +137,12 @@ def _connector(backend: str, timeout: float) -> Callable[[str], Any]:
     )
 
 
-def _shown(command: Command) -> str:
+def _shown(command: Command) -> list[str]:
     if isinstance(command, Block):
-        return f"{command.text}<block of {len(command.data)} bytes>"
-    return command if isinstance(command, str) else command.text
+        return [f"{command.text}<block of {len(command.data)} bytes>"]
+    if isinstance(command, Unless):
+        return [command.query, f"{command.text}<only if the answer calls for it>"]
+    return [command if isinstance(command, str) else command.text]
 
 
 def _send(session: Any, command: Command) -> None:
@@ -144,19 +155,28 @@ def _send(session: Any, command: Command) -> None:
                 f"the {command.what} reads back as {held:.7g}, not {command.value:.7g}. Check "
                 "the generator's voltage limits, or reset it"
             )
+    elif isinstance(command, Unless):
+        if not command.least <= float(session.query(command.query)) <= command.most:
+            _drain(session)  # so that the remedy is given for this command's errors alone
+            session.write(command.text)
+            _drain(session, f". {command.remedy}")
     elif command == DRAIN:
-        faults: list[str] = []
-        while len(faults) < _QUEUE_DEPTH:
-            answer = session.query(DRAIN).strip()
-            if answer.split(",")[0] in ("+0", "0"):
-                break
-            faults.append(answer)
-        if faults:
-            raise InstrumentError(f"the generator reported {'; '.join(faults[:5])}")
+        _drain(session)
     elif command.endswith("?"):
         session.query(command)
     else:
         session.write(command)
+
+
+def _drain(session: Any, remedy: str = "") -> None:
+    faults: list[str] = []
+    while len(faults) < _QUEUE_DEPTH:
+        answer = session.query(DRAIN).strip()
+        if answer.split(",")[0] in ("+0", "0"):
+            break
+        faults.append(answer)
+    if faults:
+        raise InstrumentError(f"the generator reported {'; '.join(faults[:5])}{remedy}")
 
 
 def _switched_off(connect: Callable[[str], Any], address: str, channels: Iterable[int]) -> bool:

@@ -1,10 +1,19 @@
-"""The commands that load a Keysight 33511B or 33512B. Tested on a fake only."""
+"""The commands that load a Keysight 33500 with arbitrary waveforms. Tested on a fake only."""
 
+import math
 from collections.abc import Mapping
 
-from spintoc.lab.instruments.driver import DRAIN, Block, Command, Job, ReadBack
+from spintoc.lab.instruments.driver import DRAIN, Block, Command, Job, ReadBack, Unless
+from spintoc.lab.instruments.voltages import TOP_RATES
 
-MODELS: Mapping[str, int] = {"33511B": 1, "33512B": 2}
+MODELS: Mapping[str, int] = {
+    "33511B": 1,
+    "33512B": 2,
+    "33521A": 1,
+    "33521B": 1,
+    "33522A": 2,
+    "33522B": 2,
+}
 
 _FILTERS = {"off": "OFF", "step": "STEP", "normal": "NORM"}
 # What an earlier user may have left on. *RST would clear it too, but also the channel that is
@@ -38,16 +47,14 @@ def load(job: Job, axes: Mapping[int, int], count: int) -> list[Command]:
 
 
 def _arm(job: Job, channel: int, axis: int) -> list[Command]:
-    source, (low, high) = f"SOUR{channel}", job.voltages.levels(axis)
+    source = f"SOUR{channel}"
     codes = job.voltages.codes()[0][:, axis].astype("<i2")
-    # From zero offset, and with the larger level first, the two levels can never cross.
-    levels = [f"{source}:VOLT:HIGH {high:.9g}", f"{source}:VOLT:LOW {low:.9g}"]
     return [
         *(f"{source}:{mode}:STAT OFF" for mode in _MODES),
         f"{source}:FREQ:MODE CW",
         f"{source}:VOLT:UNIT VPP",
         f"OUTP{channel}:MODE NORM",
-        f"OUTP{channel}:LOAD {'INF' if job.load == 'high' else 50}",
+        _load(job, channel),
         f"OUTP{channel}:POL NORM",
         f"{source}:DATA:VOL:CLE",
         "FORM:BORD SWAP",
@@ -56,12 +63,10 @@ def _arm(job: Job, channel: int, axis: int) -> list[Command]:
         DRAIN,
         f"{source}:FUNC:ARB {job.name}",
         f"{source}:FUNC:ARB:ADV SRAT",
-        f"{source}:FUNC:ARB:FILT {_FILTERS[job.output_filter]}",
-        f"{source}:FUNC:ARB:SRAT {job.voltages.sample_rate:.12g}",
+        *_rate_and_filter(job, source),
         f"{source}:FUNC ARB",
         f"{source}:VOLT:RANG:AUTO ON",
-        f"{source}:VOLT:OFFS 0",
-        *(levels if high >= -low else levels[::-1]),
+        *_levels(source, *job.voltages.levels(axis)),
         f"{source}:BURS:MODE TRIG",
         f"{source}:BURS:NCYC 1",
         f"{source}:BURS:PHAS 0",
@@ -71,6 +76,33 @@ def _arm(job: Job, channel: int, axis: int) -> list[Command]:
         f"{source}:BURS:STAT ON",
         DRAIN,
     ]
+
+
+def _load(job: Job, channel: int) -> Unless:
+    """Set the load only if it differs: under voltage limits the command is an error."""
+    setting, least, most = ("INF", 1e37, math.inf) if job.load == "high" else ("50", 50, 50)
+    remedy = (
+        f"Channel {channel} is set for another load than {job.load!r}, and voltage limits lock "
+        "that setting. On the generator, switch the limits off, set the load, and set them again"
+    )
+    return Unless(f"OUTP{channel}:LOAD {setting}", f"OUTP{channel}:LOAD?", least, most, remedy)
+
+
+def _rate_and_filter(job: Job, source: str) -> list[Command]:
+    """Never have the filter off at a rate that needs it, whatever the two were before."""
+    rate = f"{source}:FUNC:ARB:SRAT {job.voltages.sample_rate:.12g}"
+    output_filter = f"{source}:FUNC:ARB:FILT {_FILTERS[job.output_filter]}"
+    if job.voltages.sample_rate > TOP_RATES["off"]:
+        return [output_filter, rate]
+    return [rate, output_filter]
+
+
+def _levels(source: str, low: float, high: float) -> list[Command]:
+    """Move the levels so that they never cross, nor pass a limit that old and new ones keep."""
+    to_high = f"{source}:VOLT:HIGH {high:.9g}"
+    remedy = "Check the generator's voltage limits"
+    raise_first = Unless(to_high, f"{source}:VOLT:HIGH?", high, math.inf, remedy)
+    return [raise_first, f"{source}:VOLT:LOW {low:.9g}", to_high]
 
 
 def _read_back(job: Job, channel: int, axis: int) -> list[Command]:
