@@ -30,6 +30,7 @@ Kind: TypeAlias = Literal[
 _PREFIXES = {"p": -12, "n": -9, "u": -6, "m": -3, "": 0, "k": 3, "K": 3, "M": 6, "G": 9}
 _NUMBER = re.compile(r"\s*([+-]?(?:\d+[.,]?\d*|[.,]\d+))(?:[eE]([+-]?\d{1,4}))?\s*(.*?)\s*")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_RAISED = re.compile(r"(?<=\d)(?=[⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻])")
 _GAUSS = -4  # Pint keeps the gauss in the Gaussian system and will not turn it into tesla
 
 
@@ -148,6 +149,12 @@ def format_rows(rows: Sequence[tuple[str, str]]) -> str:
     return "\n".join(f"{label:<{width}}  {text}" for label, text in rows)
 
 
+def plain_text(text: str) -> str:
+    """Return text with a plain minus, u for micro, and so on. 10³ becomes 10^3, and not 103."""
+    plain = unicodedata.normalize("NFKC", _RAISED.sub("^", text))
+    return plain.replace("μ", "u").replace("−", "-")
+
+
 def _unreadable(value: object, kind: Kind, name: str, fault: str) -> InputError:
     shown = repr(str(value) if _has_unit(value) else value)
     shown = shown if len(shown) <= 120 else f"{shown[:120]}..."
@@ -192,7 +199,7 @@ def _plain(values: Sequence[Any]) -> bool:
 
 
 def _from_text(text: str, kind: Kind, name: str) -> float:
-    plain = unicodedata.normalize("NFKC", text).replace("μ", "u").replace("−", "-")
+    plain = plain_text(text)
     match = _NUMBER.fullmatch(plain) if len(plain) <= 100 else None
     if match is None:
         raise _unreadable(text, kind, name, "is not a number followed by a unit")

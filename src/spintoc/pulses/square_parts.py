@@ -2,7 +2,6 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,18 +11,20 @@ from spintoc.aliases import QuantityLike
 from spintoc.errors import InputError, warn
 from spintoc.pulses.events import Event
 from spintoc.pulses.problem import USUAL_RATE
-from spintoc.units import Kind, format_si, positive_si, to_si
+from spintoc.units import Kind, format_si, plain_text, positive_si, to_si
 from spintoc.waveform import AXES, HoldsWaveform, Waveform, as_waveform, require_room
 
 _COIL = re.compile(r"(?<![^\W\d])([+-]?) ?b?_?([xyz])(?![^\W\d])", re.IGNORECASE)
 _QUANTITY = re.compile(r"[+-]?(?:\d+(?:[.,]\d+|\.)?|\.\d+)(?:[eE][+-]?\d+)? ?[^\W\d_]+")
 _FILLING = re.compile(r"(?:[\s:;,@=/*()]|for|on|along|at)*", re.IGNORECASE)
+# Elsewhere a comma parts the values, but here it can only start a number: x:,5mT:20us.
+_LEADING_COMMA = re.compile(r"(^|[:;@=+-] *),(?=\d)")
 _FORM = "Write its coil, field and length, like x:100uT:20us or x:-100uT:20us."
 
 
 def coil_named(text: str) -> tuple[str, int] | None:
     """Return the axis and the sign in a name such as 'x', '-Y' or 'Bz'."""
-    found = _COIL.fullmatch(_plain(text))
+    found = _COIL.fullmatch(plain_text(text).strip())
     return (found[2].lower(), int(f"{found[1]}1")) if found else None
 
 
@@ -77,13 +78,15 @@ def _as_event(part: Any) -> Event | None:
         part = ":".join(map(str, part))
     if not isinstance(part, str) or len(part) > 200:
         return None
-    text = _plain(part)
+    text = _LEADING_COMMA.sub(r"\g<1>0.", plain_text(part).strip())
     coils, rest = [found[0] for found in _COIL.finditer(text)], _COIL.sub(":", text)
     values = _QUANTITY.findall(rest)
     if not coils and len(values) < 2 and not re.search("[:@]", text):
         return None
     if len(coils) != 1 or len(values) != 2 or not _FILLING.fullmatch(_QUANTITY.sub("", rest)):
         raise InputError(f"{part!r} is no square pulse on one coil, with units. {_FORM}")
+    if re.search(r"[\s,(*/],\d", text):
+        raise InputError(f"{part!r} has a comma that may start a decimal, or part values. {_FORM}")
     field, length = sorted(values, key=lambda value: _is(value, "time"))
     return _checked(part, coils[0], field, length)
 
@@ -116,7 +119,3 @@ def _is(text: str, kind: Kind) -> bool:
     except InputError:
         return False
     return True
-
-
-def _plain(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).replace("−", "-").strip()

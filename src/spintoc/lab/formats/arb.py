@@ -14,13 +14,16 @@ from spintoc.atomic import all_or_nothing, write_text
 from spintoc.errors import InputError
 from spintoc.lab.formats.purposes import MOST_BYTES, purpose_from_text, purpose_to_text
 from spintoc.lab.instruments.voltages import FULL_SCALE, TOP_RATES, Voltages
-from spintoc.lab.tables.cells import number, tidy
+from spintoc.lab.tables.cells import may_be_thousands, number, tidy
 from spintoc.lab.tables.text import FileName, open_text, require_format
+from spintoc.lab.tables.unused import check_unused_keys
 from spintoc.sim.setup import PEAK_VOLTS
 from spintoc.waveform import AXES
 
 NOTE_FORMAT = 1
 _MOST_BYTES = 200_000_000
+_KEYS = {"sample rate", "high level", "low level", "data points", "data"}
+_KEYS |= {"file format", "channel count", "data type", "filter", "checksum"}
 
 
 def axis_paths(path: FileName) -> list[Path]:
@@ -127,7 +130,13 @@ def _read_axis(path: Path) -> tuple[Floats, float]:
         for line, text in enumerate(map(tidy, file), start=1):
             if "data" not in settings:
                 key, _, value = text.partition(":")
-                settings[key.strip().lower()] = number(value.strip())
+                key, value = key.strip().lower(), value.strip()
+                if key == "sample rate" and may_be_thousands(value) and value.count(",") == 1:
+                    raise InputError(
+                        f"{path}, line {line}: the comma in {value!r} may mark decimals or "
+                        "thousands. Write the rate with a decimal point and no grouping."
+                    )
+                settings[key] = number(value)
             elif re.fullmatch(r"[+-]?\d{1,5}", text) and abs(int(text)) <= FULL_SCALE:
                 codes.append(int(text))
             elif text:
@@ -140,6 +149,8 @@ def _read_axis(path: Path) -> tuple[Floats, float]:
         raise InputError(
             f"{path} lacks its Sample Rate, High Level, Low Level or Data. Restore it."
         )
+    others = [key for key, value in settings.items() if key not in _KEYS and value is not None]
+    check_unused_keys(path, others, "Apply it to the levels or the codes")
     if settings.get("data points", len(codes)) != len(codes):
         raise InputError(f"{path} does not hold as many points as it says. Copy it again.")
     samples = np.array(codes, dtype=float)

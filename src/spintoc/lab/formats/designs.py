@@ -16,6 +16,7 @@ from spintoc.goals.stored import goal_from_data
 from spintoc.lab.formats.purposes import fingerprint, matches, spins_from_data, spins_to_data
 from spintoc.lab.formats.setup_schema import setup_from_mapping, setup_to_mapping
 from spintoc.lab.tables.text import FileName, open_text, require_format
+from spintoc.lab.tables.unused import check_unused_keys
 from spintoc.optimal.certificate import Certificate
 from spintoc.pulses.designer import design
 from spintoc.pulses.events import Event
@@ -40,6 +41,8 @@ _RECIPE: dict[str, Callable[[Any], Any]] = {
     "setup": setup_from_mapping,
     "goal": goal_from_data,
 }
+_KEYS = {"spintoc_design", "written_by", "spins", "gates_real", "gates_imaginary", "max_field_T"}
+_KEYS |= {"sample_rate_Hz", "recipe", "summary", "fingerprint", "field_T"}
 _REMEDY = "Save a design with: spintoc design --out FILE.json"
 _MOST_BYTES = 1_000_000_000
 
@@ -123,6 +126,8 @@ def load_design(path: FileName) -> SavedPulse:
     if not isinstance(contents, dict) or "spintoc_design" not in contents:
         raise InputError(f"{path} is not a design. {_REMEDY}")
     require_format(contents["spintoc_design"], FORMAT, path)
+    others = [key for key in contents if key not in _KEYS]
+    check_unused_keys(path, others, "Design the pulse with it, or use `spintoc sequence`")
     try:
         return _checked(_pulse(contents), contents.get("fingerprint"))
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError, SolveError) as error:

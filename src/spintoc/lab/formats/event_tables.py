@@ -16,14 +16,16 @@ from spintoc.lab.formats.purposes import purpose_from_notes, purpose_to_notes
 from spintoc.lab.instruments.voltages import Voltages
 from spintoc.lab.tables.cells import quantity
 from spintoc.lab.tables.headings import name_and_unit
+from spintoc.lab.tables.notes import noted
 from spintoc.lab.tables.table import HEAD_ROWS, Header, Table
 from spintoc.lab.tables.text import FileName, require_format
+from spintoc.lab.tables.unused import check_unused
 from spintoc.lab.tables.writer import write_table
 from spintoc.pulses.events import events_of
 from spintoc.pulses.problem import USUAL_RATE
 from spintoc.pulses.square_parts import coil_named
 from spintoc.sim.purpose import labelled, purpose_of
-from spintoc.units import Kind, format_si, positive_si
+from spintoc.units import Kind, format_si
 from spintoc.waveform import AXES, MAX_SAMPLES, Waveform, WaveformLike, as_waveform, require_room
 
 FORMAT = 1
@@ -37,7 +39,7 @@ _COLUMNS = {
 }
 _TIMES = _COLUMNS["start"] | _COLUMNS["length"] | _COLUMNS["end"]
 _PAUSES = {"", "-", "none", "off", "delay", "wait", "pause"}
-_NOTES: dict[str, Kind] = {r"sampl(?:e|ing)[ _]?rate": "frequency", r"total[ _]?length": "time"}
+_INSTEAD = "Give each pause (with the coil 'delay') and repeat a row, put any sign in the field"
 _ON_GRID = 1e-3  # of a sample
 
 
@@ -96,7 +98,10 @@ def read_events(table: Table, usual_rate: float | None = None) -> Waveform | Vol
         require_format(int(version[1]), FORMAT, table.path)
     header = table.header(_COLUMNS, optional={"start", "length", "end"}, any_unit={"coil"})
     kind = _checked_units(table, header)
-    pulses, (rate, total) = _pulses(table, header), _notes(table, header)
+    pulses = _pulses(table, header)
+    check_unused(table, header, _INSTEAD)
+    rate = noted(table, "frequency", header.head.above)
+    total = noted(table, "time", header.head.above)
     last = float(pulses.edges.max(initial=0.0))
     if total is None and not last:
         raise InputError(f"{table.path} has no pulses below its header. Add one per row.")
@@ -173,29 +178,6 @@ def _level(table: Table, line: int, coil: str, size: float) -> Floats:
     if named[1] < 0 and size < 0:
         raise table.error(line, "both the coil and the field have a minus. Keep one, or neither.")
     return np.where(np.array(AXES) == named[0], named[1] * size, 0.0) + 0.0
-
-
-def _notes(table: Table, header: Header) -> list[float | None]:
-    """Return the sample rate and the total length, from comments or from rows above the header."""
-    above = [" ".join(row.cells) for row in header.head.above if not row.commented]
-    text = "\n".join([*table.comments, *above])
-    found: list[float | None] = []
-    for name, kind in _NOTES.items():
-        unit, number = r"([kMG]?(?:Hz|Sa/s)|[muµμn]?s)\b", r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
-        pattern = rf"{name}(?:[ _(\[]+{unit})?[^\w\n-]*{number} ?(?:{unit})?"
-        if stated := re.search(pattern, text, re.IGNORECASE):
-            written = re.sub("(?i)hz", "Hz", (stated[1] or stated[3] or "").replace("S", "s"))
-            value = f"{stated[2]} {written.replace('sa/', 'Sa/')}"
-            what = f"{table.path}, the note {stated[0].strip()!r}"
-            found.append(positive_si(value, kind, what, or_zero=kind == "time"))
-        elif unread := re.search(f"{name}.*", text, re.IGNORECASE):
-            raise InputError(
-                f"{table.path}: the note {unread[0][:60]!r} cannot be read. Write it like "
-                "'# sample rate: 1 MHz' or '# total length: 200 us'."
-            )
-        else:
-            found.append(None)
-    return found
 
 
 def _fits(times: Floats, rate: float, slack: float = _ON_GRID) -> bool:

@@ -21,9 +21,11 @@ from spintoc.lab.formats.purposes import (
 )
 from spintoc.lab.formats.trains import train_from_stored, train_to_stored
 from spintoc.lab.instruments.voltages import Voltages
-from spintoc.lab.tables.cells import number
+from spintoc.lab.tables.headings import name_and_unit
+from spintoc.lab.tables.notes import noted
 from spintoc.lab.tables.table import MAX_BYTES, Table
 from spintoc.lab.tables.text import FileName, checked_file, require_format
+from spintoc.lab.tables.unused import check_unused, check_unused_keys
 from spintoc.lab.tables.writer import float_rows, write_table
 from spintoc.sim.purpose import Purpose, labelled, purpose_of
 from spintoc.train import Train
@@ -34,6 +36,9 @@ FORMAT = 2  # written only for a train that is stored as one repeat; all else is
 _COLUMNS = {"time_s": {"time", "t"}} | {
     f"b{axis}_T": {f"b{axis}", f"v{axis}", axis} for axis in AXES
 }
+_MAGNITUDE = {"b", "babs", "absb", "bmag", "bnorm", "btotal", "magnitude", "norm"}
+_ARRAYS = ("format", "sample_rate_Hz", "field_T", "volts_V", "purpose", "train", "time_s")
+_INSTEAD = "Apply it to the samples"
 
 
 def write_waveform(
@@ -119,12 +124,13 @@ def read_waveform(path: FileName, *, usual_rate: QuantityLike | None = None) -> 
             return _read_table(table)
         rate = None if usual_rate is None else positive_si(usual_rate, "frequency", "usual_rate")
         return read_events(table, rate)
-    arrays = _read_arrays(checked_file(path, MAX_BYTES))
+    arrays, names = _read_arrays(checked_file(path, MAX_BYTES))
     scalars = {key: value.item() for key, value in arrays.items() if value.size == 1}
     require_format(scalars.get("format", FORMAT), FORMAT, path)
     for key, kind in (("field_T", Waveform), ("volts_V", Voltages)):
         if key in arrays and "sample_rate_Hz" in scalars:
             found = kind(arrays[key], scalars["sample_rate_Hz"])
+            _check_other_arrays(path, arrays, names, found.sample_rate)
             played = _with_train(
                 found, str(scalars.get("train", "")), scalars.get("format", 1), path
             )
@@ -154,20 +160,35 @@ def _with_purpose(found: Waveform | Voltages, purpose: Purpose | None) -> Wavefo
     return labelled(found, purpose)
 
 
-def _read_arrays(path: Path) -> Mapping[str, Any]:
-    wanted = ["format", "sample_rate_Hz", "field_T", "volts_V", "purpose", "train"]
+def _check_other_arrays(
+    path: FileName, arrays: Mapping[str, Any], names: Sequence[str], rate: float
+) -> None:
+    check_unused_keys(path, [name for name in names if name not in _ARRAYS], _INSTEAD)
+    if "field_T" in arrays and "volts_V" in arrays:
+        warn(f"{path} has both field_T and volts_V, and only field_T is used. Keep one.")
+    time = np.ravel(arrays.get("time_s", ()))
+    if time.dtype.kind in "fiu" and (abs(np.diff(time) * rate - 1) > 0.25).any():
+        warn(
+            f"{path}: the steps of time_s are not those of sample_rate_Hz, and only the rate is "
+            "used. Correct the one that is wrong."
+        )
+
+
+def _read_arrays(path: Path) -> tuple[Mapping[str, Any], list[str]]:
+    """Return the arrays that are used, and the names of all."""
     try:
         if path.suffix.lower() == ".mat":
-            from scipy.io import loadmat
+            from scipy.io import loadmat, whosmat
 
             with path.open("rb") as file:
-                stored = loadmat(file, variable_names=wanted)
-            return {key: np.asarray(stored[key]) for key in wanted if key in stored}
+                stored = loadmat(file, variable_names=_ARRAYS)
+                names = [name for name, *_ in whosmat(file)]
+            return {key: np.asarray(stored[key]) for key in _ARRAYS if key in stored}, names
         with zipfile.ZipFile(path) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
                 raise ValueError("it unpacks to over 4 GB")
         with np.load(path, allow_pickle=False) as stored:
-            return {key: stored[key] for key in wanted if key in stored}
+            return {key: stored[key] for key in _ARRAYS if key in stored}, list(stored)
     except Exception as error:  # both readers raise many types on a damaged file
         raise InputError(
             f"Cannot read {path}: {error}. Save it again with plain numeric arrays (in MATLAB, "
@@ -194,8 +215,14 @@ def _read_table(table: Table) -> Waveform | Voltages:
         )
     columns, lines = table.columns(header)
     time, *samples = (columns[key] for key in _COLUMNS)
-    stated = re.search(r"sample_rate_hz ([-+.\de]+)", notes)
-    rate = number(stated[1]) if stated else None
+    derived = [cell for cell in header.head.names.cells if name_and_unit(cell)[0] in _MAGNITUDE]
+    check_unused(table, header, _INSTEAD, known=derived)
+    try:
+        rate = noted(table, "frequency")
+    except InputError:
+        if len(time) < 2:
+            raise
+        rate = None  # the times give it, and the note would only have added digits
     if len(time) > 1:
         steps = np.diff(time)
         for index in np.flatnonzero(~(abs(steps - np.median(steps)) < 0.25 * np.median(steps))):

@@ -2,15 +2,16 @@
 
 import math
 import re
-import unicodedata
 from typing import TypeAlias
 
-from spintoc.units import Kind
+from spintoc.units import Kind, plain_text
 
 Unit: TypeAlias = tuple[Kind, float]  # what it measures, and its size in SI
 
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*|,\d+)?|[.,]\d+)(?:[eE][+-]?\d+)?", re.ASCII)
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<group>[., '’])\d{3}(?:(?P=group)\d{3})*(?:[.,]\d+)?")  # noqa: RUF001
+_GROUPED = re.compile(
+    r"[+-]?[1-9]\d{0,2}(?P<group>[., '’])\d{3}(?:(?P=group)\d{3})*(?:(?!(?P=group))[.,]\d+)?"  # noqa: RUF001
+)
 _WITH_UNIT = re.compile(r"(.{0,40}?[\d.]) ?((?![eE][+-]?\d*$)[^\W\d_]{1,20}\.?|%|°[CF]?)")
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
 _PREFIXES |= {name: _PREFIXES[name[0]] for name in ("kilo", "milli", "nano", "pico", "femto")}
@@ -44,8 +45,7 @@ _FOREIGN = re.compile(
 def tidy(cell: str) -> str:
     """Return a cell without padding, and with typographic characters made plain."""
     if not cell.isascii():
-        cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("μ", "u")
-        cell = cell.replace("\ufeff", "").replace("\u200b", "")
+        cell = plain_text(cell).replace("\ufeff", "").replace("\u200b", "")
     return cell.strip(" \t\r\n\0\x1a")
 
 

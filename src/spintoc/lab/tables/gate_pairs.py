@@ -16,6 +16,8 @@ from spintoc.lab.tables.cells import tidy
 from spintoc.lab.tables.rows import is_blank, split
 from spintoc.lab.tables.table import Header, Table
 from spintoc.lab.tables.text import FileName
+from spintoc.lab.tables.unused import check_unused
+from spintoc.pulses.table import COLUMNS as RESULTS
 
 MAX_PAIRS = 10_000_000  # each takes about 1 kB until it is written
 _CHUNK_ROWS = 2000
@@ -75,6 +77,13 @@ def read_gate_pairs(path: FileName, progress: Progress | None = None) -> GatePai
     table.require_length(len(lines))
     if not lines:
         raise InputError(f"{path} has no gate pairs below its header. Add one per row.")
+    check_unused(
+        table,
+        header,
+        "Work it into the two gates, or run one batch for each of its settings",
+        rows=(cells for _, cells in _rows(table, header, None)),
+        known=[*RESULTS, "error"],  # so that a table of results can be solved again
+    )
     for garbled in itertools.islice(filter(_GARBLED.search, (row[0] for row in texts)), 1):
         warn(
             f"The name {garbled!r} looks like text in another code page than Windows-1252. To "

@@ -24,7 +24,17 @@ _NAME_ONLY = re.compile(
 )
 _NODE_VOLTAGE = re.compile(r"v\((\w+)\)", re.IGNORECASE)  # as circuit simulators write it
 _SETTING = re.compile(r"label|name|source|probe|coupling|atten|note|comment|remark", re.IGNORECASE)
-_UNIT_IN_NOTE = re.compile(r"(?:\b(?:in|units?)\b\W*|[(\[])(\w+)|\bunits?\b.*\b(\w+)", re.I)
+_UNIT_IN_NOTE = re.compile(
+    r"\b(?:times? in|units?(?: of)?)\W*\d[\d.,]*(?:e[+-]?\d+)? ?([a-z]+)"
+    r"|(?:\b(?:in|units?)\b\W*|[(\[])(\w+)|\bunits?\b.*\b(\w+)",
+    re.IGNORECASE,
+)
+# A sign or a factor beside a good unit: '-Bx (uT)', 'B (x10) [uT]', 'time/2 (s)', 'time_10us'.
+_SCALED = re.compile(
+    r"^-\w|[(\[] ?-[a-z]|[(\[](?:x ?{0}|{0} ?x|{0} ?[munp]?[stvg]?)[)\]]|/ ?{0}"
+    r"|^(?:t|time)[ _]+{0}[ _]?[munp]?s$".format(r"(?!1(?![\d.,]))[.,]?\d[\d.,]*"),
+    re.IGNORECASE,
+)
 _EXAMPLES: dict[Kind | None, str] = {
     "time": "s, ms or us",
     "voltage": "V or mV",
@@ -110,7 +120,8 @@ class Head(NamedTuple):
         """Refuse to take a column as SI if a note speaks of another unit of its kind."""
         for row in () if column.written else (*self.above, *self.below):
             for match in _UNIT_IN_NOTE.finditer(" ".join(row.cells)[:500]):
-                word, a_setting = match[1] or match[2], match[0][0] in "([" and len(row.cells) > 1
+                word = match[1] or match[2] or match[3]
+                a_setting = match[0][0] in "([" and len(row.cells) > 1
                 unit = unit_of(word) if len(word) > 1 else None
                 if (
                     unit
@@ -175,6 +186,16 @@ def require_understood(column: Column, error: ErrorAt, kind: Kind | None = None)
     elif kind == "voltage":
         remedy += "; or remove it, if it is not needed"
     raise error(column.line, f"{column.title} is in {column.written!r}, which is {what}. {remedy}.")
+
+
+def require_unscaled(column: Column, error: ErrorAt) -> None:
+    """Refuse a heading with a sign or a factor, which would pass for a remark."""
+    if _SCALED.search(column.label):
+        raise error(
+            column.line,
+            f"the heading of {column.title} has a sign or a factor. Apply it to the values, and "
+            "head the column with its name and unit alone.",
+        )
 
 
 def _says_no_unit(text: str) -> bool:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from spintoc.errors import InputError
 from spintoc.lab.tables.cells import looks_like_unit, number, quantity, unit_of
-from spintoc.lab.tables.headings import Column, Head, is_unit_row, name_and_unit
+from spintoc.lab.tables.headings import Column, Head, is_unit_row, name_and_unit, require_unscaled
 from spintoc.lab.tables.rows import Row
 from spintoc.lab.tables.table import SAMPLE_ROWS, Table
 
@@ -113,6 +113,8 @@ def plain_layout(table: Table, top: Sequence[Row]) -> Layout:
     if not clock.written and (more := _TIME_AND_MORE.fullmatch(clock.label)):
         clock = clock._replace(written=more[1])
     clock = _with_setting(head, clock, _TIME_SETTING)
+    if clock.unit or not clock.written:  # any other unit is refused as such
+        require_unscaled(clock, table.error)
     head.require_no_unit_in_notes(clock, "time")
     for column in channels:
         head.require_no_unit_in_notes(column, "voltage")

@@ -9,10 +9,11 @@ import numpy as np
 from spintoc.aliases import Floats, Ints
 from spintoc.errors import InputError
 from spintoc.lab.tables.cells import quantity
-from spintoc.lab.tables.headings import Column, require_understood
+from spintoc.lab.tables.headings import Column, require_understood, require_unscaled
 from spintoc.lab.tables.rows import is_comment
 from spintoc.lab.tables.table import Header, Table
 from spintoc.lab.tables.text import FileName
+from spintoc.lab.tables.unused import check_unused
 
 _SIGNAL = {"signal", "fidelity", "f", "polarisation", "polarization", "signalamplitude"}
 _LENGTH = {"length", "r", "m", "n", "gates", "cliffords", "cliffordgates", "sequencelength"}
@@ -89,7 +90,7 @@ def listed_files(path: FileName, setting: Literal["volts", "length"]) -> Listing
         _require_volts(table, header)
     else:
         _require_count(table, header.columns["length"])
-    columns, lines = _columns(table, header._replace(columns={setting: header.columns[setting]}))
+    columns, lines = _columns(table, header)
     typed = dict(table.records(header.head.names.line + 1))
     for line in sorted(typed.keys() - set(lines.tolist())):
         if _file_in(table, typed[line], place).is_file() and not is_comment(typed[line][0]):
@@ -120,6 +121,7 @@ def _require_volts(table: Table, header: Header) -> None:
     if volts.unit and volts.unit[0] == "field":
         raise table.error(volts.line, "the amplitudes must be the generator's volts, not fields.")
     require_understood(volts, table.error, "voltage")
+    require_unscaled(volts, table.error)
     header.head.require_no_unit_in_notes(volts, "voltage")
 
 
@@ -131,7 +133,8 @@ def _require_count(table: Table, column: Column) -> None:
 
 
 def _columns(table: Table, header: Header) -> tuple[dict[str, Floats], Ints]:
-    columns, lines = table.columns(header)
+    numeric = {key: column for key, column in header.columns.items() if key != "file"}
+    columns, lines = table.columns(header._replace(columns=numeric))
     if not len(lines):
         raise InputError(f"{table.path} has no numbers below its header. Check the file.")
     lengths = columns.get("length", np.zeros(0))
@@ -141,6 +144,8 @@ def _columns(table: Table, header: Header) -> tuple[dict[str, Floats], Ints]:
             f"the length {lengths[row]:g} is not a number of gates. Check that each heading "
             "stands above its column.",
         )
+    remedy = "Apply it to the values, or keep one table for each of its settings"
+    check_unused(table, header, remedy, measured=True)
     return columns, lines
 
 

@@ -15,6 +15,7 @@ from spintoc.lab.tables.rows import Row
 from spintoc.lab.tables.table import HEAD_ROWS, Table
 from spintoc.lab.tables.text import FileName
 from spintoc.lab.tables.traces import find_layout
+from spintoc.lab.tables.unused import require_no_correction
 from spintoc.units import positive_si, si_unit
 
 _SLOWEST_STEP = 0.05  # beyond this, times without a unit are hardly seconds
@@ -59,6 +60,7 @@ def recorded(
         raise InputError("Give either a sample rate or the times' unit, not both.")
     layout = _timed(table) if sample_rate is None else _untimed(table, sample_rate)
     column, clock = _chosen(table, layout, channel), layout.clock
+    require_no_correction(table, layout.first_line, set(layout.channels) - {column})
     if clock:
         require_understood(clock, table.error, "time")
     columns = [column, clock] if clock else [column]

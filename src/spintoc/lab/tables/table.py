@@ -10,7 +10,13 @@ import numpy as np
 from spintoc.aliases import Floats, Ints, Progress
 from spintoc.errors import InputError, warn
 from spintoc.lab.tables.cells import Unit, quantity, tidy
-from spintoc.lab.tables.headings import Column, Head, name_and_unit, require_understood
+from spintoc.lab.tables.headings import (
+    Column,
+    Head,
+    name_and_unit,
+    require_understood,
+    require_unscaled,
+)
 from spintoc.lab.tables.length import stated_length, without_length
 from spintoc.lab.tables.number_blocks import BlockParser
 from spintoc.lab.tables.rows import Row, as_row, find_separator, is_blank, is_comment, split
@@ -112,6 +118,7 @@ class Table:
         found = {key: head.column(place) for key, place in places.items()}
         for key in found.keys() - set(any_unit):
             require_understood(found[key], self.error)
+            require_unscaled(found[key], self.error)
         return Header([row, *notes][-1].line + 1, len(row.cells), found, head)
 
     def _heading_row(

@@ -16,6 +16,7 @@ from spintoc.lab.tables.layout import Layout, plain_layout
 from spintoc.lab.tables.table import HEAD_ROWS, Table
 from spintoc.lab.tables.text import FileName
 from spintoc.lab.tables.time_axis import increasing
+from spintoc.lab.tables.unused import require_no_correction
 from spintoc.lab.tables.writer import float_rows, write_table
 from spintoc.units import si_array
 
@@ -58,6 +59,7 @@ def read_trace(path: FileName, *, progress: Progress | None = None) -> Trace:
     """
     table = Table(path)
     layout = find_layout(table)
+    require_no_correction(table, layout.first_line, layout.channels)
     names = [column.label or f"CH{place}" for place, column in enumerate(layout.channels, 1)]
     channels = [column for column in layout.channels if column.place not in layout.text]
     clock = [layout.clock] if layout.clock else []
