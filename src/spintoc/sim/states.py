@@ -77,10 +77,14 @@ def prepared(
 
 def from_z(blocks: Blocks, direction: Floats) -> Complexes:
     """Return a rotation of all the spins that takes z to a direction, (size,)."""
+    return blocks.rotations(np.tile(turn_from_z(direction), (len(blocks.groups), 1)))
+
+
+def turn_from_z(direction: Floats) -> Floats:
+    """Return a quaternion that takes z to a direction, (3,) to (4,)."""
     x, y, z = direction
     around, tilt = su2.exp([0, 0, np.arctan2(y, x) / 2]), np.arctan2(np.hypot(x, y), z)
-    turn = su2.multiply(around, su2.exp([0, tilt / 2, 0]))
-    return blocks.rotations(np.tile(turn, (len(blocks.groups), 1)))
+    return su2.multiply(around, su2.exp([0, tilt / 2, 0]))
 
 
 def _singlet_pair(system: SpinSystem, names: str | None) -> list[int]:

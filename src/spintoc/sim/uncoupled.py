@@ -6,6 +6,7 @@ from spintoc import su2
 from spintoc.aliases import Floats
 from spintoc.angular import powers
 from spintoc.nuclei import Spin, group_species
+from spintoc.spin_system import SpinSystem
 from spintoc.train import Train
 from spintoc.waveform import Waveform
 
@@ -28,3 +29,17 @@ def uncoupled_rotations(spins: tuple[Spin, ...], waveform: Waveform) -> Floats:
         steps = uncoupled_steps(spins, waveform.field[first : first + _CHUNK], waveform.step)
         total = su2.multiply(su2.ordered_product(steps), total)
     return total[kinds]
+
+
+def rotations_between(system: SpinSystem, field: Waveform, start: float, end: float) -> Floats:
+    """Return each spin's rotation by a field and the residual field, (spins, 4); no couplings.
+
+    That is F(end - T) U F(-start) for free precession F: the residual field counts between two
+    times in seconds, and the field throughout.
+    """
+    spins, static = system.spins, system.residual_field
+    if not static.any():
+        return uncoupled_rotations(spins, field)
+    during = uncoupled_rotations(spins, Waveform(field.field + static, field.sample_rate))
+    before, after = (uncoupled_steps(spins, static, t) for t in (-start, end - field.duration))
+    return su2.multiply(after, su2.multiply(during, before))
