@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from spintoc import InputError
-from spintoc.lab.tables.channels import axis_channel, find_channel
+from spintoc import InputError, design, lab
+from spintoc.errors import SpintocWarning
+from spintoc.lab.tables.channels import axis_channel, find_channel, find_channels
 from spintoc.lab.tables.traces import Trace
 
 PEAKS = "CH1,CH1 Peak Detect,CH2,CH2 Peak Detect"
@@ -54,10 +55,10 @@ def test_the_channel_meant(pick, headings, asked, expected):
         (axis_channel, "x_V", "y", "Cannot find"),
         (axis_channel, "CH1,CH3", "y", "Cannot find"),
         (axis_channel, "x,Bx", "x", "unclear"),
-        (axis_channel, "CH2,CH3,CH4", "y", "unclear"),
+        (axis_channel, "CH1,CH3,CH4", "y", "Cannot find"),
         (axis_channel, "trigger,probe", "x", "unclear"),
         (find_channel, "CH2,CH3", 2, "unclear"),
-        (find_channel, "2,3,4", 1, "Cannot find"),
+        (find_channel, "2,3,4", 5, "Cannot find"),
         (find_channel, "CH1,CH2", 0, "Cannot find"),
         (find_channel, "CH1,CH2", -1, "Cannot find"),
         (find_channel, "CH1,CH2", "CH7", "one of 'CH1', 'CH2'"),
@@ -67,3 +68,41 @@ def test_the_channel_meant(pick, headings, asked, expected):
 def test_no_channel_is_guessed(pick, headings, asked, message):
     with pytest.raises(InputError, match=message):
         pick(trace(headings), asked)
+
+
+@pytest.mark.parametrize(
+    ("pick", "headings", "asked", "expected"),
+    [
+        (axis_channel, "CH1,CH2,CH4", "z", "CH4"),
+        (axis_channel, "CH1,CH2,!CH3,CH4", "z", "CH4"),
+        (axis_channel, "CH2,CH3,CH4", "y", "CH3"),
+        (find_channel, "CH1,CH2,CH4", 3, "CH4"),
+        (find_channel, "CH1,CH2,!CH3,CH4", 3, "CH4"),
+        (find_channel, "1,2,4", "3", "4"),
+    ],
+)
+def test_a_place_stands_in_for_a_name_with_a_warning(pick, headings, asked, expected):
+    found = trace(headings)
+    with pytest.warns(SpintocWarning, match=f"by place: '{expected}'"):
+        assert found.channels[pick(found, asked)] == expected
+
+
+@pytest.mark.parametrize("headings", ["CH2,CH3,CH4", "2,3,4", "!CH1,CH2,CH3,CH4"])
+def test_numbers_that_cannot_all_be_places_are_names(headings):
+    assert find_channels(trace(headings), [4, "2", 3]) == [2, 0, 1]
+
+
+@pytest.mark.parametrize("channels", [None, (1, 2, 3), ["1", " 2", "3"]])
+@pytest.mark.parametrize(
+    "headings", ["CH1,CH2,CH4", "1,2,4", "CH1,CH3,CH4", "CH2,CH3,CH4", "CH1,CH2,!CH3,CH4"]
+)
+def test_three_channels_are_verified_by_place(headings, channels):
+    pulse, named = design("1H,13C", "H,x90", 5e-4), trace(headings)
+    field = np.pad(pulse.waveform.field, ((50, 50), (0, 0)))
+    time = np.arange(len(field)) * pulse.waveform.step
+    with pytest.warns(SpintocWarning, match="by place") as warned:
+        found = lab.verify(
+            pulse, Trace(time, field, named.channels, named.skipped), 1, channels=channels
+        )
+    assert (found.channels, len(warned)) == (named.channels, 1)
+    assert found.infidelity < 1e-10

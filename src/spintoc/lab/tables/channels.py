@@ -2,9 +2,10 @@
 
 import numbers
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from spintoc.errors import InputError
+from spintoc.errors import InputError, warn
 from spintoc.lab.tables.cells import tidy
 from spintoc.lab.tables.headings import name_and_unit
 from spintoc.lab.tables.traces import Trace
@@ -48,13 +49,14 @@ def find_channel(trace: Trace, channel: int | str) -> int:
     """Return the index in `trace.volts` of a channel given by its name, or its number from 1.
 
     A name needs neither its case nor its unit. A number that is one column's place and another's
-    name, as 2 is among CH2 and CH3, is refused.
+    name, as 2 is among CH2 and CH3, is refused. One that is only a place, as 3 is among CH1, CH2
+    and CH4, comes with a warning.
     """
     if isinstance(channel, bool) or not isinstance(channel, str | numbers.Integral):
         raise _refusal(trace, f"{channel!r} is neither a channel's name nor its number")
     columns, asked = _columns(trace), _Column(tidy(str(channel)), None)
-    if re.fullmatch(r"[+-]?\d{1,9}", asked.label):
-        return _only(trace, _numbered(columns, int(asked.label)), f"channel {channel}")
+    if (number := _number(channel)) is not None:
+        return _numbered(trace, number)
     found = (
         [column for column in columns if column.label.lower() == asked.label.lower()]
         or [column for column in columns if column.name == asked.name]
@@ -65,15 +67,47 @@ def find_channel(trace: Trace, channel: int | str) -> int:
     return _only(trace, found, f"channel {channel!r}")
 
 
+def find_channels(trace: Trace, channels: Sequence[int | str]) -> list[int]:
+    """As `find_channel`, for several. Numbers are all names or all places, if only one will do."""
+    asked = [number for number in map(_number, channels) if number is not None]
+    live = _live(trace)
+    inputs = [column.scope_input for column in live]
+    if len(asked) == len(channels):
+        are_names = all(inputs.count(number) == 1 for number in asked)
+        are_places = all(1 <= number <= len(live) for number in asked)
+        if are_names and not are_places:
+            return [_only(trace, [live[inputs.index(n)]], f"channel {n}") for n in asked]
+        if are_places and not are_names and any(inputs) and len(live) == len(asked):
+            return _by_place(trace, {f"channel {n}": live[n - 1] for n in asked})
+    return [find_channel(trace, channel) for channel in channels]
+
+
 def axis_channel(trace: Trace, axis: str) -> int:
     """Return the index in `trace.volts` of the channel that shows an axis.
 
     That is the one named for it (y, By, vy_V). Where none is named for any axis, it is the only
-    channel, or else the scope's input 1, 2 or 3 for x, y or z.
+    channel, or else the scope's input 1, 2 or 3 for x, y or z. Failing that, exactly three
+    channels go by place, with a warning.
     """
-    number, columns = 1 + axis_index(axis), _columns(trace)
-    axis, inputs = AXES[number - 1], [column for column in columns if not column.is_companion]
-    live = [column for column in inputs if column.at is not None]
+    index, each = axis_index(axis), [_for_axis(trace, axis) for axis in AXES]
+    three = _three_unnamed(trace)
+    # A channel that is another axis's by its name cannot be this one's by its place.
+    if three and not _is_one(each[index]) and [three[index]] not in each:
+        return _by_place(trace, {AXES[index]: three[index]})[0]
+    return _only(trace, each[index], f"the channel for {AXES[index]}")
+
+
+def axis_channels(trace: Trace) -> list[int]:
+    """As `axis_channel`, for x, y and z. If one of them must go by place, all do."""
+    if (three := _three_unnamed(trace)) and not all(_is_one(_for_axis(trace, a)) for a in AXES):
+        return _by_place(trace, dict(zip(AXES, three, strict=True)))
+    return [axis_channel(trace, axis) for axis in AXES]
+
+
+def _for_axis(trace: Trace, axis: str) -> list[_Column]:
+    """Return the columns that may show an axis, going by their names."""
+    number, live = 1 + AXES.index(axis), _live(trace)
+    inputs = [column for column in _columns(trace) if not column.is_companion]
     by_input = [column for column in inputs if column.scope_input == number]
     if any(column.axes for column in inputs):
         found = [column for column in inputs if column.axes == {axis}]
@@ -85,7 +119,7 @@ def axis_channel(trace: Trace, axis: str) -> int:
             found = inputs  # the axes may as well start at the first input that was saved
     else:
         found = [inputs[number - 1]] if len(inputs) == 3 else inputs
-    return _only(trace, found, f"the channel for {axis}")
+    return found
 
 
 def _columns(trace: Trace) -> list[_Column]:
@@ -95,13 +129,52 @@ def _columns(trace: Trace) -> list[_Column]:
     return columns
 
 
-def _numbered(columns: list[_Column], number: int) -> list[_Column]:
+def _live(trace: Trace) -> list[_Column]:
+    """Return one column for each input that holds volts."""
+    return [
+        column for column in _columns(trace) if column.at is not None and not column.is_companion
+    ]
+
+
+def _three_unnamed(trace: Trace) -> list[_Column]:
+    """Return the channels if there are exactly three and no heading names an axis; else none."""
+    live = _live(trace)
+    return live if len(live) == 3 and not any(column.axes for column in _columns(trace)) else []
+
+
+def _is_one(found: list[_Column]) -> bool:
+    return len(found) == 1 and found[0].at is not None
+
+
+def _number(channel: int | str) -> int | None:
+    text = tidy(str(channel))
+    return int(text) if re.fullmatch(r"[+-]?\d{1,9}", text) else None
+
+
+def _numbered(trace: Trace, number: int) -> int:
+    columns, wanted = _columns(trace), f"channel {number}"
     named = [column for column in columns if column.scope_input == number]
-    if len(columns) > 1 and all(column.label.isdigit() for column in columns):
-        return named  # Keysight's names are the numbers themselves
     placed = columns[number - 1 : number] if number > 0 else []
+    switched_off = named and all(column.at is None for column in named)
+    if switched_off and 1 <= number <= len(three := _three_unnamed(trace)):
+        named, placed = [], [three[number - 1]]
+    if not named and _is_one(placed) and placed[0].scope_input and len(columns) > 1:
+        return _by_place(trace, {wanted: placed[0]})[0]
+    if named and all(column.label.isdigit() for column in columns):
+        return _only(trace, named, wanted)  # Keysight's names are the numbers themselves
     rivals = [column for column in placed if column not in named and not column.is_companion]
-    return named + rivals or placed
+    return _only(trace, named + rivals or placed, wanted)
+
+
+def _by_place(trace: Trace, chosen: dict[str, _Column]) -> list[int]:
+    """Return the indices of columns whose place stands for what is wanted, and say so."""
+    listed = ", ".join(map(repr, trace.channels[:16]))
+    taken = ", ".join(f"{column.label!r} for {wanted}" for wanted, column in chosen.items())
+    warn(
+        f"The trace's channels are {listed}, so they are taken by place: {taken}. To be sure, "
+        "give them by name."
+    )
+    return [_only(trace, [column], wanted) for wanted, column in chosen.items()]
 
 
 def _only(trace: Trace, found: list[_Column], wanted: str) -> int:
