@@ -93,6 +93,7 @@ def verify(
             ),
             purpose.rows()[0],
             ("Coupling", f"that of {sample}" if sample.pairs else "left out, as in the design"),
+            *[("Residual field", "included, as in the design")] * bool(sample.residual_field.any()),
             *_spin_rows(goal, sample, found.gates),
             ("Channels", ", ".join(f"{axis} from {name}" for axis, name in used.items())),
             ("Pulse starts at", f"{starts} ({timing})"),

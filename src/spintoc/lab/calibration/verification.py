@@ -1,6 +1,5 @@
 """The gate that measured traces of the three axes really apply."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -10,14 +9,21 @@ from spintoc import su2
 from spintoc.aliases import Complexes, Floats, GatesLike, OneOrEach
 from spintoc.errors import InputError, warn
 from spintoc.goals.reading import gate_goal
-from spintoc.lab.calibration.alignment import Channel, aligned, field_channels
+from spintoc.lab.calibration.alignment import (
+    Channel,
+    aligned,
+    bursts,
+    field_channels,
+    longest_burst,
+)
+from spintoc.lab.calibration.recorded import common_grid, levelled
 from spintoc.lab.calibration.window import window_infidelity
 from spintoc.lab.instruments.voltages import Voltages
 from spintoc.lab.tables.traces import Trace
 from spintoc.sim.operators import has_drift
 from spintoc.sim.purpose import Purpose, purpose_of
 from spintoc.sim.setup import Setup, as_setup
-from spintoc.sim.uncoupled import uncoupled_rotations
+from spintoc.sim.uncoupled import rotations_between
 from spintoc.units import format_si
 from spintoc.waveform import AXES, Waveform, WaveformLike, as_waveform
 
@@ -30,7 +36,8 @@ class Verification:
         time: seconds from the design's start, (n,).
         measured, intended: the field at those times in tesla, (n, 3).
         delays: the scope time of the design's start on each axis, (3,).
-        gates: the rotation applied to each spin, (spins, 2, 2).
+        gates: the rotation of each spin, (spins, 2, 2), with any residual field of the design's
+            and without couplings.
         infidelity: against the design's target, with coupling only if the design has it.
         noise_floor: what the scope's noise alone is expected to add to that.
         channels: the name of the channel used for each axis; empty for a missing coil without one.
@@ -99,42 +106,37 @@ def verify(
         warn("Separate triggers have no effect on one capture. Give three traces: x, y and z.")
     if one_capture and np.ptp(centres) > 0.1 * length + lag:
         raise InputError("The axes match the design at different times. Check the channels' order.")
+    pulse_length = longest_burst(drive)
     # Captures that disagree by more than a chain could explain had triggers of their own.
-    if not one_capture and (separate_triggers or np.ptp(centres) > 0.01 * length + lag / 4):
+    if not one_capture and (separate_triggers or np.ptp(centres) > 0.01 * pulse_length + lag / 4):
         delays[active] = centres - lag
 
-    step = intended.step / math.ceil(intended.step * 4000 / length)
-    margin, settled = 0.1 * length, length + design.chain.ring_down / 2 + 4 * lag
-    edges = step * np.arange(
-        -round(margin / step), round((margin + intended.duration + 8 * lag) / step)
-    )
-    columns, variance = [], 0.0
-    for k, (axis, delay) in enumerate(zip(axes, delays, strict=True)):
-        slack = 0.01 * length
-        if k in active and not (axis.time[0] - slack <= delay <= axis.time[-1] - settled + slack):
-            raise InputError(
-                f"The {AXES[k]} trace does not hold the whole pulse. Record from before it starts "
-                f"until at least {format_si(settled + margin, 's', 2)} later."
-            )
-        quiet = axis.field[(axis.time < delay + edges[0]) | (axis.time > delay + edges[-1])]
-        if len(quiet) >= 10:
-            axis = Channel(axis.time, axis.field - quiet.mean())
-            inside = len(axis.time) - len(quiet)
-            variance += quiet.var() * np.ptp(edges) ** 2 * (1 / inside + 1 / len(quiet))
-        columns.append(axis.means(delay + edges))
-    field, time = np.column_stack(columns), edges[:-1] + step / 2
+    axes = [Channel(a.time - d, a.field, a.name) for a, d in zip(axes, delays, strict=True)]
+    margin, system = min(0.1 * length, pulse_length), design.system
+    for k in active.tolist():
+        _require_whole(axes[k], AXES[k], drive, design.chain.ring_down / 2 + 4 * lag, margin)
+    busy = bursts(drive) * drive.step + [-margin, margin + design.chain.ring_down + 8 * lag]
+    # A delay at either end belongs to the design too, so it stands between two instants.
+    ends = -margin, margin + length + design.chain.ring_down + 8 * lag
+    busy = np.vstack([[ends[0]] * 2, busy, [ends[1]] * 2])
+    level, variances = zip(*(levelled(axis, busy, intended.peak) for axis in axes), strict=True)
+    speed = float(abs(system.gammas).max()) * intended.peak
+    edges = common_grid(level, *ends, speed)
+    step = float(np.ptp(edges)) / (len(edges) - 1)
+    field = np.column_stack([axis.means(edges[:-1], step) for axis in level])
+    time, measured = edges[:-1] + step / 2, Waveform(field, 1 / step)
 
-    system, measured = design.system, Waveform(field, 1 / step)
-    rotations = uncoupled_rotations(system.spins, measured)
+    # The drift acts only for as long as the design allows; field outside that still counts.
+    start, end = np.add(purpose.gate_window or (0.0, length), lag - edges[0])
+    end += design.chain.ring_down
+    rotations = rotations_between(system, measured, start, end)
     if has_drift(system):
-        # The coupling acts only for as long as the design allows; field outside that still counts.
-        start, end = np.add(purpose.gate_window or (0.0, length), lag - edges[0])
-        infidelity = window_infidelity(system, measured, goal, start, end + design.chain.ring_down)
+        infidelity = window_infidelity(system, measured, goal, start, end)
     else:
         infidelity = goal.rotation_infidelity(rotations, system.spin_numbers)
     made, names = su2.to_matrix(rotations), tuple(axis.name for axis in axes)
     sizes = np.array([j * (j + 1) for j in system.spin_numbers])
-    noise = float(variance * np.sum(system.gammas**2 * sizes)) / 3
+    noise = float(sum(variances) * np.sum(system.gammas**2 * sizes)) / 3
     return Verification(time, field, intended.at(time), delays, made, infidelity, noise, names)
 
 
@@ -168,6 +170,19 @@ def verifiable_purpose(
             "design`, `sequence`, `cnot` or `export`; or give --gates and --setup."
         )
     return purpose
+
+
+def _require_whole(
+    axis: Channel, name: str, drive: Waveform, settling: float, margin: float
+) -> None:
+    """Refuse a trace, timed from the design's start, that lacks a part of any pulse."""
+    pulses, slack = bursts(drive) * drive.step, 0.01 * longest_burst(drive)
+    first, last = pulses[0, 0], pulses[-1, 1] + settling
+    if axis.edges[0] > first + slack or axis.edges[-1] < last - slack:
+        raise InputError(
+            f"The {name} trace does not hold the whole pulse. Record from before it starts "
+            f"until at least {format_si(last - first + margin, 's', 3)} later."
+        )
 
 
 def _expected(pulse: WaveformLike | Voltages, purpose: Purpose) -> tuple[Waveform, Waveform]:
