@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from spintoc.spin_system import SpinSystem, as_system
 from spintoc.units import positive_si, whole_number
 
 _READ_SAMPLES = 256
+_MOST_READ = 2**20  # samples of a read-out times entries of a state, which sets its cost
+_SPARE_PROBES = 8  # beyond the fewest that span all signals, to keep the weights well conditioned
 _MOST_IN_SECTOR = 2500  # entries of one coherence order, which is 100 MB for a matrix
 
 
@@ -75,10 +78,11 @@ def read_polarisations(
 ) -> Floats:
     """Measure <I_z>/j of each species from simulated signals; (..., d, d) to (..., species).
 
-    For spin 1/2 that is <sigma_z>. One signal mixes all species. So it is also recorded after
-    hard x pulses, which turn each species by a different angle, and a least-squares fit separates
-    them. Each pulse is applied with both signs, which cancels what transverse polarisation would
-    add.
+    For spin 1/2 that is <sigma_z>, averaged over the species' spins. One signal mixes all species.
+    So it is also recorded after hard x pulses, which turn each species by a different angle. The
+    result is the weighted sum of those signals that has the least noise, among all that are exact
+    for every state. `noise` is that of each sample, as a fraction of the magnetisation in the
+    magnet. Where lines overlap, little more than the first samples can be used, so it costs more.
     """
     system, stack = as_system(system), as_matrices(states, "states")
     model, size = Model.whole(system), system.dimension
@@ -90,24 +94,53 @@ def read_polarisations(
 
 def polarisations(model: Model, states: Complexes, noise: QuantityLike, seed: int) -> Floats:
     """As `read_polarisations`, for states x in blocks; (k, size) to (k, species)."""
-    blocks, rate = model.blocks, usual_rate(model)
-    gammas = np.array([spin.gamma for spin in group_species(model.system.spins)[0]])
-    members = np.equal.outer(gammas, model.gammas) * [3 / (spin + 1) for _, spin in blocks.kinds]
-    pure = members @ blocks.operators[:, 2]
-    angles = np.pi * np.arange(len(gammas))[:, None] / abs(gammas).max()
-    if np.linalg.cond(np.cos(angles * gammas)) > 1e4:
+    return with_noise(_read_out(model, states), noise, seed) @ _read_weights(model)
+
+
+def _read_out(model: Model, states: Complexes) -> Floats:
+    """Return the signals after each hard pulse, end to end; (k, size) to (k, samples).
+
+    Each pulse, of area a, is applied with both signs, which cancels transverse polarisation. So
+    its first sample is sum gamma_i cos(gamma_i a) <I_z,i>, whatever else the state holds.
+    """
+    blocks, gammas = model.blocks, _species_gammas(model)
+    areas = np.pi * np.arange(len(gammas))[:, None] / abs(gammas).max()
+    if np.linalg.cond(np.cos(areas * gammas)) > 1e4:
         raise InputError("These species' gyromagnetic ratios are too alike to read separately.")
-    everything = np.concatenate([pure, states])
-    pulses = blocks.rotations(su2.exp((angles * model.gammas / 2)[..., None] * [1, 0, 0]))[:, None]
-    cycled = blocks.turned(pulses, everything) + blocks.turned(blocks.adjoint(pulses), everything)
-    # Zero-quantum coherence gives the same lines in quadrature, so it is fitted and set aside.
-    turning = 1j * (blocks.times(model.free, pure) - blocks.times(pure, model.free)) / rate
-    recorded = np.concatenate([turning, cycled.reshape(-1, blocks.size) / 2])
-    signals = record(model, recorded, observable(model)[None], 2, rate, _READ_SAMPLES)[:, 0]
-    quadrature, signals = np.split(signals, [len(pure)])
-    templates, data = np.split(np.hstack(np.split(signals, len(angles))), [len(pure)])
-    fit = np.vstack([templates, np.kron(np.eye(len(angles)), quadrature)])
-    return np.linalg.lstsq(fit.T, with_noise(data, noise, seed).T, rcond=1e-9)[0][: len(pure)].T
+    pulses = blocks.rotations(su2.exp((areas * model.gammas / 2)[..., None] * [1, 0, 0]))[:, None]
+    cycled = (blocks.turned(pulses, states) + blocks.turned(blocks.adjoint(pulses), states)) / 2
+    seen, rate, count = observable(model)[None], usual_rate(model), _read_samples(model)
+    signals = record(model, cycled.reshape(-1, blocks.size), seen, 2, rate, count)[:, 0]
+    return np.hstack(np.split(signals, len(areas)))
+
+
+@lru_cache(maxsize=1)
+def _read_weights(model: Model) -> Floats:
+    """Return the least weights that turn a read-out into polarisations; (samples, species).
+
+    Order among several spins gives the same lines as polarisation, so no template for each
+    species will do. But signals are linear in the state: weights that are exact for enough random
+    states to span all signals are exact for any state. The first samples show that some exist.
+    """
+    blocks, gammas = model.blocks, _species_gammas(model)
+    count = min(blocks.size, len(gammas) * _read_samples(model)) + _SPARE_PROBES
+    probes = np.random.default_rng(0).normal(size=(count, 2 * blocks.size)).view(complex)
+    probes += blocks.adjoint(probes)
+    members = np.equal.outer(gammas, model.gammas)
+    fullest = members @ [spins * j for spins, j in blocks.kinds]
+    operators = members @ blocks.operators[:, 2] / fullest[:, None]
+    known = blocks.inner(operators, probes[:, None]).real
+    return np.linalg.lstsq(_read_out(model, probes), known, rcond=1e-12)[0]
+
+
+def _species_gammas(model: Model) -> Floats:
+    return np.array([spin.gamma for spin in group_species(model.system.spins)[0]])
+
+
+def _read_samples(model: Model) -> int:
+    """Return how many samples are read after each pulse; fewer of a large state."""
+    affordable = _MOST_READ // (model.blocks.size * len(_species_gammas(model)))
+    return min(max(affordable, 2), _READ_SAMPLES)
 
 
 def _in_subspace(
