@@ -106,3 +106,10 @@ def test_three_channels_are_verified_by_place(headings, channels):
         )
     assert (found.channels, len(warned)) == (named.channels, 1)
     assert found.infidelity < 1e-10
+
+
+def test_a_signal_goes_by_place_with_a_warning(tmp_path):
+    rows = "".join(f"{k / 1000},1,2,{k}\n" for k in range(100))
+    (path := tmp_path / "signal.csv").write_text("time_s,CH1,CH2,CH4\n" + rows)
+    with pytest.warns(SpintocWarning, match="by place: 'CH4'"):
+        assert lab.read_signal(path, channel=3)[1][-1] == 99

@@ -104,6 +104,13 @@ def axis_channels(trace: Trace) -> list[int]:
     return [axis_channel(trace, axis) for axis in AXES]
 
 
+def warn_of_place(labels: Sequence[str], number: int) -> None:
+    """Say so if the column at a place, from 1, is named for another of the scope's inputs."""
+    for label in labels[number - 1 : number]:
+        if len(labels) > 1 and _Column(label, None).scope_input not in (None, number):
+            _warn_of_places(labels, {f"channel {number}": label})
+
+
 def _for_axis(trace: Trace, axis: str) -> list[_Column]:
     """Return the columns that may show an axis, going by their names."""
     number, live = 1 + AXES.index(axis), _live(trace)
@@ -168,13 +175,17 @@ def _numbered(trace: Trace, number: int) -> int:
 
 def _by_place(trace: Trace, chosen: dict[str, _Column]) -> list[int]:
     """Return the indices of columns whose place stands for what is wanted, and say so."""
-    listed = ", ".join(map(repr, trace.channels[:16]))
-    taken = ", ".join(f"{column.label!r} for {wanted}" for wanted, column in chosen.items())
-    warn(
-        f"The trace's channels are {listed}, so they are taken by place: {taken}. To be sure, "
-        "give them by name."
-    )
+    _warn_of_places(trace.channels, {wanted: column.label for wanted, column in chosen.items()})
     return [_only(trace, [column], wanted) for wanted, column in chosen.items()]
+
+
+def _warn_of_places(labels: Sequence[str], chosen: dict[str, str]) -> None:
+    listed = ", ".join(map(repr, labels[:16]))
+    taken = ", ".join(f"{label!r} for {wanted}" for wanted, label in chosen.items())
+    warn(
+        f"The channels are {listed}, so they are taken by place: {taken}. To be sure, give them "
+        "by name."
+    )
 
 
 def _only(trace: Trace, found: list[_Column], wanted: str) -> int:

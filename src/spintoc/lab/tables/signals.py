@@ -9,6 +9,7 @@ import numpy as np
 from spintoc.aliases import Floats, Progress, QuantityLike
 from spintoc.errors import InputError, warn
 from spintoc.lab.tables.cells import number, quantity, unit_of
+from spintoc.lab.tables.channels import warn_of_place
 from spintoc.lab.tables.headings import Column, Head, is_unit_row, require_understood
 from spintoc.lab.tables.layout import COUNTER, DAMAGED, Layout, first_data, is_time, text_columns
 from spintoc.lab.tables.rows import Row
@@ -163,6 +164,7 @@ def _chosen(table: Table, layout: Layout, channel: int | str | None) -> Column:
         found = [column for column in columns if asked in (column.label.lower(), column.name)]
         if not found and asked.isdecimal() and int(asked):
             found = columns[int(asked) - 1 : int(asked)]
+            warn_of_place([column.label for column in columns], int(asked))
     if len(found) == 1:
         return found[0]
     if not columns:
