@@ -75,11 +75,9 @@ def read_played(
     path: Path, setup: "Setup", gates: str | None
 ) -> "tuple[Waveform, Setup, Goal | None]":
     """Add to `read_drive` the target on this sample: `gates`, or else the file's own."""
-    from spintoc.lab.calibration.window import warn_of_padding
     from spintoc.sim.targets import stated_goal
 
     waveform, bench = read_drive(path, setup)
-    warn_of_padding(waveform, bench.system)
     return waveform, bench, stated_goal(waveform, bench.system, gates)
 
 

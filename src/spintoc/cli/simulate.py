@@ -30,11 +30,9 @@ def simulate(
         spintoc simulate pulse.json --setup paper --plot-budget budget.png
     """
     from spintoc.goals.states import StateGoal
-    from spintoc.sim.mismatch import warn_of_mismatch
 
     opt.keep_inputs([pulse, setup], [plot, plot_budget])
     waveform, bench, goal = opt.read_played(pulse, lab.load_setup(setup), gates)
-    warn_of_mismatch(waveform, bench)
     names = [spin.name for spin in bench.system.spins]
     target = goal.describe(names) if goal else "none stated, so what the waveform ideally does"
     with progress_bar("Simulating"):

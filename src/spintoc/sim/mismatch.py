@@ -7,9 +7,11 @@ from spintoc.sim.purpose import counterparts, purpose_of
 from spintoc.sim.setup import Setup
 from spintoc.spin_system import SpinSystem
 from spintoc.train import Train
+from spintoc.units import format_si
 from spintoc.waveform import Waveform
 
 _SAME_COUPLING = 0.02  # of the strongest; a J that was merely measured anew gets no warning
+_NOTICEABLE = 1e-3  # radians of a coupling's phase, which cost an infidelity of 2e-7
 
 
 def warn_of_mismatch(waveform: Waveform, setup: Setup) -> None:
@@ -24,6 +26,21 @@ def warn_of_mismatch(waveform: Waveform, setup: Setup) -> None:
         warn(
             f"The waveform is shaped for the couplings of {model.system}, and the set-up holds "
             f"{setup.system}. Design with this set-up to allow for its own."
+        )
+
+
+def warn_of_padding(waveform: Waveform, system: SpinSystem) -> None:
+    """Say so if an export's padding is long enough to show in a simulation of all its samples."""
+    purpose = purpose_of(waveform)
+    if not purpose or not purpose.gate_window:
+        return
+    start, end = purpose.gate_window
+    padding = waveform.duration - (end - start)
+    if 2 * np.pi * abs(system.couplings).max() * padding > _NOTICEABLE:
+        warn(
+            f"The pulse runs from {format_si(start, 's', 7)} to {format_si(end, 's', 7)} of these "
+            f"volts, and the coupling's evolution in the other {format_si(padding, 's')} counts "
+            "as error here. For the gate alone, give the design, or see `spintoc export`."
         )
 
 

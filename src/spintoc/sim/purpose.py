@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from spintoc.errors import InputError
 from spintoc.goals.goal import Goal
@@ -25,13 +25,15 @@ class Purpose:
         spins: the species, with the ratios that it was designed with.
         goal: the target; None once the samples have been edited, so that it no longer applies.
         max_field: the bound in tesla that it was designed within.
-        shaped_for: the chain and couplings that it relies on, if any.
+        shaped_for: the chain, couplings and generator that it relies on, if any.
         exported_for: the set-up whose calibration turned it into volts, if any.
         predistorted: whether that export also undid the set-up's chain.
         coil_limit: the bounds on |Bx|, |By| and |Bz| that it was designed within, if any.
         amplitude_error, coil_error: the common and the independent gain errors that it bears.
         gate_window: where an export padded a pulse that relies on a coupling, the seconds at
             which the pulse proper starts and ends. The rest is free evolution.
+        dc_pulses: the most square pulses to a gate, if it was designed as such.
+        sample_rate: that of its samples, in hertz.
     """
 
     spins: tuple[Spin, ...]
@@ -44,6 +46,8 @@ class Purpose:
     amplitude_error: float = 0.0
     coil_error: float = 0.0
     gate_window: tuple[float, float] | None = None
+    dc_pulses: int | None = None
+    sample_rate: float | None = None
 
     @property
     def limits(self) -> Limits:
@@ -52,8 +56,17 @@ class Purpose:
 
     @property
     def designed_for(self) -> Setup:
-        """The set-up on which the design is right; a perfect one unless shaped for another."""
-        return self.shaped_for or Setup(SpinSystem(self.spins), self.max_field)
+        """The set-up on which the design is right, with all its limits and ranges of error."""
+        model = self.shaped_for or Setup(SpinSystem(self.spins), self.max_field)
+        return replace(
+            model,
+            max_field=self.max_field,
+            coil_limit=self.coil_limit or model.coil_limit,
+            amplitude_error=self.amplitude_error or model.amplitude_error,
+            coil_error=self.coil_error or model.coil_error,
+            dc_pulses=self.dc_pulses or model.dc_pulses,
+            sample_rate=self.sample_rate or model.sample_rate,
+        )
 
     @property
     def undoes_a_chain(self) -> bool:
@@ -107,6 +120,8 @@ class LabelledWaveform(Waveform):
     binding: bool
 
     def __init__(self, waveform: Waveform, purpose: Purpose, *, binding: bool = True) -> None:
+        if purpose.sample_rate != waveform.sample_rate:
+            purpose = replace(purpose, sample_rate=waveform.sample_rate)
         # The samples are read-only, so they are shared.
         self.__dict__.update(vars(waveform), purpose=purpose, binding=binding)
 

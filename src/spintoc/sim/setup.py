@@ -35,6 +35,7 @@ class Setup:
         dc_pulses: the most square pulses to a gate, where only those can be played.
         bits: the converter's depth, over the voltage limit or, without a calibration, over
             each coil's limit. By default it is 16 bits over each waveform's own peak.
+        amplitude_error: the fraction by which the gains of all coils may err together.
     """
 
     system: SpinSystem
@@ -47,6 +48,7 @@ class Setup:
     coil_error: float = 0.0
     dc_pulses: int | None = None
     bits: int | None = None
+    amplitude_error: float = 0.0
 
     if TYPE_CHECKING:  # what may be given, where the fields say what is held
 
@@ -62,6 +64,7 @@ class Setup:
             coil_error: QuantityLike = ...,
             dc_pulses: int | None = ...,
             bits: int | None = ...,
+            amplitude_error: QuantityLike = ...,
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -79,6 +82,7 @@ class Setup:
         else:
             raise InputError("A set-up needs a max_field, a coil_limit or both. Give one.")
         checked["coil_error"] = error_range(self.coil_error, "coil error")
+        checked["amplitude_error"] = error_range(self.amplitude_error, "amplitude error")
         if self.dc_pulses is not None:
             checked["dc_pulses"] = whole_number(self.dc_pulses, "dc pulses", 1, MAX_DC_PULSES)
         if self.bits is not None:

@@ -15,6 +15,7 @@ from spintoc.errors import InputError, warn
 from spintoc.goals.goal import Goal
 from spintoc.nuclei import group_text
 from spintoc.sim.chain import DriveChain
+from spintoc.sim.mismatch import warn_of_mismatch, warn_of_padding
 from spintoc.sim.model import Model
 from spintoc.sim.propagation import area
 from spintoc.sim.purpose import purpose_of
@@ -61,7 +62,8 @@ class Budget:
 
     Attributes:
         alone: with one imperfection at a time, largest first; 'waveform' is with none.
-        together: with all of them but 'coil error', which is the worst corner of that range.
+        together: with all of them but 'coil error' and 'amplitude error', which are the worst
+            corners of those ranges.
         shaped_for: imperfections without which the waveform does worse. They are present in
             every entry of `alone`.
         ratio_error: the relative error assumed in each gyromagnetic ratio but the first.
@@ -84,9 +86,15 @@ def simulate(
 
     `gates` is the target, one gate per spin or per species, or any (d, d) unitary. By default
     it is the waveform's own or, if it has none, what it does through a perfect chain. Couplings
-    are part of the target in delays, and only there.
+    are part of the target in delays, and only there. A waveform beyond the set-up's limits, or
+    shaped for other couplings, is played as it is, with a warning.
     """
     drive, goal = _checked(waveform, setup, gates)
+    return simulated(drive, setup, goal)
+
+
+def simulated(drive: Waveform, setup: Setup, goal: Goal) -> Simulation:
+    """Return what `simulate` does, for a caller that has made its own checks."""
     system, chain, drive_played = setup.system, setup.chain, converted(drive, setup)
     playing = through(chain, Model.of(system, goal.labels), drive_played, chain.ensemble()[0])
     unitaries, blocks = playing.unitaries(), playing.model.blocks
@@ -177,6 +185,9 @@ def error_budget(
     if setup.coil_error:
         corners = itertools.product([1 - setup.coil_error, 1 + setup.coil_error], repeat=3)
         alone["coil error"] = max(outcome(*relied_on, gains=corner)[0] for corner in corners)
+    if setup.amplitude_error:
+        ends = [(1 + sign * setup.amplitude_error,) * 3 for sign in (-1, 1)]
+        alone["amplitude error"] = max(outcome(*relied_on, gains=end)[0] for end in ends)
     alone["waveform"] = outcome(*relied_on)[0]
     return Budget(
         dict(sorted(alone.items(), key=lambda entry: -entry[1])),
@@ -194,6 +205,8 @@ def _checked(
     """Check the arguments of `simulate`; return the samples and the target on this sample."""
     drive = playable(waveform, setup)
     goal = goal_for(waveform, setup.system, gates)
+    warn_of_mismatch(drive, setup)
+    warn_of_padding(drive, setup.system)
     if setup.chain.diode_drop.any() and not setup.chain.diode_compensated and drive.peak:
         warn(
             f"The set-up's diodes take {format_si(setup.chain.diode_drop.max(), 'V')} off this "

@@ -11,15 +11,17 @@ from spintoc.aliases import Complexes, Floats, MatrixLike, Progress, QuantitiesL
 from spintoc.errors import InputError, warn
 from spintoc.sim import magnetometer
 from spintoc.sim.lines import band, lines, observable, usual_rate
+from spintoc.sim.mismatch import warn_of_mismatch
 from spintoc.sim.model import Model
 from spintoc.sim.propagation import require_tesla
 from spintoc.sim.purpose import counterparts, purpose_of, spin_names
 from spintoc.sim.scoring import converted, through
 from spintoc.sim.setup import Setup, as_setup
-from spintoc.sim.spectrometer import acquired_samples, ensemble
+from spintoc.sim.simulation import playable
+from spintoc.sim.spectrometer import acquired_samples, checked_seed, ensemble
 from spintoc.sim.states import prepared
 from spintoc.units import positive_si, si_array
-from spintoc.waveform import AXES, WaveformLike, as_waveform, axis_index
+from spintoc.waveform import AXES, WaveformLike, axis_index
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +62,7 @@ def spectrum(
     sample_rate: QuantityLike | None = None,
     apodise: QuantityLike = 0.0,
     noise: QuantityLike = 0.0,
-    seed: int = 0,
+    seed: int | None = None,
     progress: Progress | None = None,
 ) -> Spectrum:
     """Prepare the sample, play the waveform if any, and record free evolution for `duration`.
@@ -81,6 +83,9 @@ def spectrum(
         acquired_samples(duration, rate),
         positive_si(apodise, "frequency", "apodise", or_zero=True),
     )
+    seed = checked_seed(seed, noise)
+    if transfer != "sudden" and not setup.system.couplings.any():
+        warn("--transfer has no effect on spins without coupling (in Python, transfer=).")
     if waveform is not None:
         state = _after(setup, model, state, waveform, progress)
     table, seen = lines(model, state, axis), observable(model, axis)
@@ -133,13 +138,14 @@ def _after(
     setup: Setup, model: Model, state: Complexes, waveform: WaveformLike, progress: Progress | None
 ) -> Complexes:
     """Return the state after a waveform, averaged over the sample."""
-    drive, purpose = as_waveform(waveform), purpose_of(waveform)
+    drive, purpose = playable(waveform, setup), purpose_of(waveform)
     if purpose and counterparts(setup.system.spins, purpose.spins) is None:
         warn(
             f"The pulse is for {spin_names(purpose.spins)}, but the sample is {setup.system}, on "
             "which it makes another gate. Use a matching set-up, unless that is meant."
         )
     require_tesla(setup.system, drive)
+    warn_of_mismatch(drive, setup)
     scales, weights = ensemble(setup, drive)
     playing = through(setup.chain, model, converted(drive, setup), scales, progress)
     return np.asarray(weights @ playing.states(state))

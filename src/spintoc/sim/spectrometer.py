@@ -48,7 +48,7 @@ def dc_sweep(
     transfer: str = "adiabatic",
     record: QuantityLike | None = None,
     noise: QuantityLike = 0.0,
-    seed: int = 0,
+    seed: int | None = None,
     progress: Progress | None = None,
 ) -> Sweep:
     """Measure the strongest line after a square pulse on one axis, for each amplitude (n,).
@@ -66,6 +66,7 @@ def dc_sweep(
     levels = si_array(amplitudes, "field" if unit == "T" else "voltage", name).copy()
     if levels.ndim != 1 or not len(levels):
         raise InputError("Give the amplitudes as a list of numbers, with unit 'T' or 'V'.")
+    seed = checked_seed(seed, noise)
     if not setup.limits.each[index]:
         warn(f"The set-up has no {AXES[index]} coil. The sweep is simulated as if it had one.")
     fields = np.outer(levels, np.eye(3)[index])
@@ -115,6 +116,13 @@ def sweep_harmonics(system: SpinSystem, axis: str, transfer: str) -> tuple[Float
     np.add.at(weights, index, parts)
     present = abs(weights) > 1e-7
     return rates[present], weights[present]
+
+
+def checked_seed(seed: int | None, noise: QuantityLike) -> int:
+    """Return the seed of the noise, by default 0; warn of one that is given without noise."""
+    if not positive_si(noise, "fraction", "noise", or_zero=True) and seed is not None:
+        warn("--seed has no effect without --noise (in Python, noise=).")
+    return 0 if seed is None else seed
 
 
 def acquired_samples(duration: QuantityLike, rate: float) -> int:

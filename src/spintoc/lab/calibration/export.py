@@ -19,7 +19,7 @@ from spintoc.sim.limits import Limits
 from spintoc.sim.operators import has_drift
 from spintoc.sim.purpose import Purpose, purpose_of
 from spintoc.sim.setup import Setup
-from spintoc.sim.simulation import playable, simulate
+from spintoc.sim.simulation import playable, simulated
 from spintoc.sim.targets import ideal_goal, stated_goal
 from spintoc.sim.uncoupled import uncoupled_rotations
 from spintoc.spin_system import SpinSystem
@@ -74,8 +74,13 @@ def to_voltages(
     system, rate = setup.system, waveform.sample_rate
     stated = stated_goal(pulse, system, gates)
     goal = stated or ideal_goal(waveform, system.spins)
+    beyond = setup.limits.exceeded(waveform.field)
     purpose = purpose_of(waveform) or Purpose(
-        system.spins, goal, max(waveform.peak, setup.max_field)
+        system.spins,
+        goal,
+        max(waveform.peak, setup.max_field),
+        coil_limit=None if beyond else setup.coil_limit,
+        sample_rate=rate,
     )
     if gates is not None or stated is None:
         purpose = replace(purpose, spins=system.spins, goal=goal)
@@ -102,7 +107,7 @@ def to_voltages(
     before, after = _padding(drive.volts, sparing=coupled)
     exact = Voltages(np.pad(drive.volts, ((before, after), (0, 0))), rate)
     exact.require_playable(setup.peak_volts, "step")
-    if beyond := setup.limits.exceeded(waveform.field):
+    if beyond:
         warn(f"{beyond} Design with this set-up, unless the coils can bear it.")
     _warn_of_silence(exact)
     start, end = np.add(purpose.gate_window or (0, waveform.duration), before / rate + drive.delay)
@@ -118,7 +123,7 @@ def to_voltages(
     )
 
     asked, bench = voltages.past_the_diodes(setup), setup.past_the_diodes()
-    played = simulate(asked, bench, goal)
+    played = simulated(asked, bench, goal)
     if predistort and (left := _apart(system, played.field, waveform)) > allowed:
         raise InputError(
             f"Within {setup.peak_volts:g} V the field needs {format_si(drive.ramp, 's')} for each "
