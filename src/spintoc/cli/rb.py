@@ -101,6 +101,8 @@ def rb(
             gates = spintoc.gate_set(bench, method, species=species)
             if waveforms:
                 _require_room(chosen, sequences, gates, bench)
+                plan = sim.benchmark_sequences(chosen, sequences, seed)
+                _write_sequences(waveforms, plan, gates, bench)
             with progress_bar("Benchmarking") as progress:
                 decay = sim.randomized_benchmarking(
                     bench,
@@ -111,10 +113,6 @@ def rb(
                     noise=noise,
                     seed=seed,
                     progress=progress,
-                )
-            if waveforms:
-                _write_sequences(
-                    waveforms, sim.benchmark_sequences(chosen, sequences, seed), gates, bench
                 )
         if out:
             columns = {"length": decay.lengths, "signal": decay.signal}
@@ -191,5 +189,23 @@ def _write_sequences(
         for done, (length, number, names) in enumerate(runs, start=1):
             path = folder / f"length{length:03}_sequence{number:02}.csv"
             waveform = sim.sequence_waveform(names, gates, setup)
+            if path.is_file() and not _holds(path, waveform):
+                raise InputError(
+                    f"{path} holds a sequence of another run, which this one would overwrite. "
+                    "Give --waveforms another folder, or delete those files first."
+                )
             lab.write_waveform(path, waveform, comments=["gates: " + " ".join(names)])
             progress(done, len(runs))
+
+
+def _holds(path: Path, waveform: "spintoc.Waveform") -> bool:
+    """Say whether a file has these very samples."""
+    import numpy as np
+
+    try:
+        stored = lab.read_waveform(path)
+    except InputError:
+        return False
+    if isinstance(stored, lab.Voltages) or stored.sample_rate != waveform.sample_rate:
+        return False
+    return np.array_equal(stored.field, waveform.field)

@@ -57,7 +57,6 @@ def spectrum(
         spintoc spectrum --setup paper --initial x --detect x --save-signal signal.csv
     """
     from spintoc.lab.tables.writer import float_rows, require_table_name, write_table
-    from spintoc.sim.mismatch import warn_of_mismatch
     from spintoc.sim.spectra import frequency_range
 
     opt.keep_inputs([setup, pulse], [out, save_signal, plot])
@@ -70,7 +69,6 @@ def spectrum(
     bench, waveform = lab.load_setup(setup), None
     if pulse:
         waveform, bench = opt.read_drive(pulse, bench)
-        warn_of_mismatch(waveform, bench)
     seconds = 8.0 if duration is None else positive_si(duration, "time", "--duration")
     noisy = positive_si(noise, "fraction", "--noise", or_zero=True) > 0
     if not out and not plot:
@@ -78,11 +76,7 @@ def spectrum(
     if not (out or plot or save_signal):
         reason = "without --out, --plot or --save-signal: the lines listed are exact"
         no_effect(reason, duration=duration, sample_rate=sample_rate, noise=noisy, seed=seed)
-        seconds = 1e-9
-    elif not noisy:
-        no_effect("without --noise", seed=seed)
-    if not bench.system.couplings.any():
-        no_effect("on spins without coupling", transfer=transfer != "sudden")
+        seconds, seed = 1e-9, None
     with progress_bar("Recording") as progress:
         found = sim.spectrum(
             bench,
@@ -94,7 +88,7 @@ def spectrum(
             sample_rate=sample_rate,
             apodise=apodise or 0.0,
             noise=noise,
-            seed=seed or 0,
+            seed=seed,
             progress=progress,
         )
     if (out or plot) and low >= found.frequency[-1]:
@@ -107,6 +101,7 @@ def spectrum(
             columns = {"frequency_Hz": found.frequency, "mean_amplitude": found.amplitude}
             if phased and found.phased is not None:
                 columns["phased"] = found.phased
+            columns["amplitude"] = found.amplitude  # format 1's name; last, so no column moves
             table = np.column_stack(list(columns.values()))
             table = table[(low <= table[:, 0]) & (table[:, 0] <= high)]
             write_table(out, list(columns), float_rows(table, progress), _NOTES)

@@ -1,6 +1,8 @@
 """`spintoc sweep`."""
 
+import itertools
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,7 +16,7 @@ from spintoc.atomic import all_or_nothing
 from spintoc.cli import _options as opt
 from spintoc.cli._terminal import no_effect, progress_bar, report
 from spintoc.cli.spectrum import write_signal
-from spintoc.errors import InputError
+from spintoc.errors import InputError, warn
 from spintoc.units import format_si, positive_si, whole_number
 
 if TYPE_CHECKING:
@@ -50,8 +52,6 @@ def sweep(
 
     opt.keep_inputs([setup], [out, plot])
     require_table_name(out)
-    if not positive_si(noise, "fraction", "--noise", or_zero=True):
-        no_effect("without --noise", seed=seed)
     if not signals:
         no_effect("without --signals", record=record)
     elif signals.exists() and not signals.is_dir():
@@ -69,15 +69,15 @@ def sweep(
             transfer=transfer,
             record=(record or "2s") if signals else None,
             noise=noise,
-            seed=seed or 0,
+            seed=seed,
             progress=progress,
         )
     heading = f"amplitude_{found.unit}"
     meaning = f"starting amplitude of the line after {transfer} transfer"
-    listing = signals and (out or signals / "sweep.csv")
+    stem, listing = _own_names(signals, found.axis, out) if signals else ("", None)
     with _folder(signals), all_or_nothing():
         if signals and listing:
-            _write_signals(found, signals, listing)
+            _write_signals(found, signals, stem, listing)
         elif out:
             rows = float_rows(np.column_stack([amplitudes, found.signal]))
             notes = ["spintoc sweep format 1 (simulated)", f"signal is the {meaning}"]
@@ -117,16 +117,52 @@ def _folder(path: Path | None) -> Iterator[None]:
             new.rmdir()
 
 
-def _write_signals(found: "Sweep", folder: Path, listing: Path) -> None:
+def _own_names(folder: Path, axis: str, out: Path | None) -> tuple[str, Path]:
+    """Return a stem for the signals' files, and their table, that spare every other sweep.
+
+    Signals are replaced only together with the table that lists them.
+    """
+    count = itertools.count(2)
+    stem = axis
+    while True:
+        tables = [out] if out else [folder / "sweep.csv", folder / f"sweep_{stem}.csv"]
+        first = folder / f"{stem}_0000.csv"
+        for table in tables:
+            if first.exists() and _lists(table, first):
+                if not out:
+                    warn(
+                        f"This replaces the earlier sweep on {axis} in {table}. To keep several "
+                        "on one axis, give each its own --out."
+                    )
+                return stem, table
+        free = [table for table in tables if out or not table.exists()]
+        if free and not any(folder.glob(f"{stem}_[0-9][0-9][0-9][0-9].csv")):
+            return stem, free[0]
+        stem = f"{axis}{next(count)}"
+
+
+def _lists(table: Path, signal: Path) -> bool:
+    if not table.is_file():
+        return False
+    cell = rf""",["']*{re.escape(_name_in(table, signal))}"?$"""
+    return bool(re.search(cell, table.read_text("utf-8", "replace"), re.MULTILINE))
+
+
+def _name_in(table: Path, signal: Path) -> str:
+    """Return the name by which a table refers to a file."""
+    same_drive = signal.resolve().anchor == table.resolve().anchor
+    name = Path(os.path.relpath(signal, table.parent)) if same_drive else signal.resolve()
+    return name.as_posix()
+
+
+def _write_signals(found: "Sweep", folder: Path, stem: str, listing: Path) -> None:
     from spintoc.lab.tables.writer import as_text, write_table
 
     assert found.time is not None and found.signals is not None
     rows = []
     for index, (amplitude, signal) in enumerate(zip(found.amplitudes, found.signals, strict=True)):
-        path = folder / f"{found.axis}_{index:04}.csv"
+        path = folder / f"{stem}_{index:04}.csv"
         write_signal(path, found.time, signal, "z")
-        same_drive = path.resolve().anchor == listing.resolve().anchor
-        name = Path(os.path.relpath(path, listing.parent)) if same_drive else path.resolve()
-        rows.append([float(amplitude), as_text(name.as_posix())])
+        rows.append([float(amplitude), as_text(_name_in(listing, path))])
     notes = ["spintoc sweep format 1 (simulated)", "file is the raw signal after each pulse"]
     write_table(listing, [f"amplitude_{found.unit}", "file"], rows, notes)
