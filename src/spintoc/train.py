@@ -25,21 +25,26 @@ class Train(Waveform):
     """`parts`, which are waveforms and delays in seconds, played `repeat` times.
 
     Every pulse starts at the sample nearest its true start, so the repeats may differ in length
-    by a sample. `field` is built when asked for, and refused if it is too long to hold.
+    by a sample. `field` is built when asked for, and refused if it is too long to hold. If it
+    `ends_early`, the last part is a delay that lies only between repeats.
     """
 
     parts: tuple[Waveform | float, ...]
     repeat: int
+    ends_early: bool
 
-    def __init__(self, parts: Sequence[Waveform | float], repeat: int) -> None:
+    def __init__(
+        self, parts: Sequence[Waveform | float], repeat: int, *, ends_early: bool = False
+    ) -> None:
         self.__dict__.update(
             sample_rate=join(parts).sample_rate,
             parts=tuple(parts),
             repeat=whole_number(repeat, "repeat", 1, MAX_REPEATS),
+            ends_early=ends_early,
         )
 
     def __len__(self) -> int:
-        return self.start(self.repeat)
+        return self.offsets(self.repeat - 1)[-1] if self.ends_early else self.start(self.repeat)
 
     def __repr__(self) -> str:
         return (
@@ -51,7 +56,7 @@ class Train(Waveform):
     @cached_property  # type: ignore[misc]
     def field(self) -> Floats:
         """All the samples, (n, 3)."""
-        field = self.samples(0, self.repeat)
+        field = self.samples(0, self.repeat)[: len(self)]
         field.flags.writeable = False
         return field
 
@@ -99,7 +104,8 @@ class Train(Waveform):
 
     def mapped(self, change: Callable[[Waveform], Waveform]) -> "Train":
         """Return the train with each pulse changed."""
-        return Train([change(p) if isinstance(p, Waveform) else p for p in self.parts], self.repeat)
+        parts = [change(p) if isinstance(p, Waveform) else p for p in self.parts]
+        return Train(parts, self.repeat, ends_early=self.ends_early)
 
     def patterns(self, memory: int) -> int:
         """Bound how many kinds of repeat there are, told apart by the `memory` before them too."""

@@ -1,6 +1,6 @@
 """Pulses and free evolution joined into one waveform, and the CNOT built that way."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +12,6 @@ from spintoc.goals.gate import GateGoal
 from spintoc.goals.goal import Goal
 from spintoc.goals.nearest import nearest_gates, nearest_unitary
 from spintoc.goals.operation import Operation
-from spintoc.goals.sequence import SequenceGoal
 from spintoc.goals.unitary import UnitaryGoal
 from spintoc.nuclei import Spin, as_spins, spin_numbers
 from spintoc.pulses.composite import composite_pulse
@@ -20,7 +19,9 @@ from spintoc.pulses.designer import design
 from spintoc.pulses.events import Event
 from spintoc.pulses.problem import USUAL_RATE
 from spintoc.pulses.pulse import Pulse
+from spintoc.pulses.ring_down import spaced
 from spintoc.pulses.square_parts import with_square_pulses
+from spintoc.sim.operators import has_drift
 from spintoc.sim.propagation import propagate
 from spintoc.sim.purpose import (
     LabelledWaveform,
@@ -32,11 +33,19 @@ from spintoc.sim.purpose import (
 )
 from spintoc.sim.setup import Setup
 from spintoc.sim.targets import ideal_goal
-from spintoc.sim.uncoupled import uncoupled_rotations
+from spintoc.sim.uncoupled import rotations_between
 from spintoc.spin_system import SpinSystem
 from spintoc.train import MAX_REPEATS, Train
-from spintoc.units import positive_si, to_si, whole_number
-from spintoc.waveform import MAX_SAMPLES, HoldsWaveform, Waveform, WaveformLike, as_waveform, join
+from spintoc.units import format_si, positive_si, to_si, whole_number
+from spintoc.waveform import (
+    AXES,
+    MAX_SAMPLES,
+    HoldsWaveform,
+    Waveform,
+    WaveformLike,
+    as_waveform,
+    join,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +82,9 @@ def sequence(
     the delays; a waveform without a target stands for what it ideally does. A pulse for
     states, or with `any`, stands for the gate nearest to its own that meets that target exactly.
 
+    A delay runs from the last sample before it. After a pulse shaped for a drive chain it holds
+    that pulse's ring-down, which belongs to the gate; a shorter delay, or none, is lengthened.
+
     A square pulse is text such as 'x:100uT:20us', or an `Event`. It is sampled at the other
     pulses' rate, or else at `sample_rate`, by default 10 MHz. A length between samples is rounded
     up, and the field lowered to keep the area.
@@ -99,35 +111,48 @@ def sequence(
                 f"repeats have {len(step):,} samples, and the limit is {MAX_SAMPLES:,}. Use fewer "
                 "repeats, or make one train of all the parts."
             )
-    joined = (
-        join(steps) if whole_number(repeat, "repeat", 1, MAX_REPEATS) == 1 else Train(steps, repeat)
-    )
+    repeat = whole_number(repeat, "repeat", 1, MAX_REPEATS)
     purposes = {step: purpose_of(step) for step in steps if isinstance(step, Waveform)}
     known = [purpose for purpose in purposes.values() if purpose]
     if not known:
-        return joined
-    if len(steps) == 1 and not isinstance(joined, Train) and known[0].goal:
-        return labelled(joined, known[0])
+        return join(steps) if repeat == 1 else Train(steps, repeat)
+    if len(steps) == 1 and repeat == 1 and known[0].goal:
+        return labelled(join(steps), known[0])
     spins = _shared_spins([purpose for purpose in known if purpose.goal] or known[:1])
-    goals = {step: _goal_of(step, spins) for step in purposes}
-    coils = np.max(
-        [
-            p.limits.each if p else abs(s.field).max(axis=0, initial=0.0)
-            for s, p in purposes.items()
-        ],
-        axis=0,
+    joined, goal = spaced(steps, {step: _goal_of(step, spins) for step in purposes}, repeat)
+    counts = [purpose.dc_pulses or 0 for purpose in known]
+    # The whole bears only those errors that each of its pulses bears.
+    driven = [purpose for step, purpose in purposes.items() if step.peak] or list(known)
+    purpose = Purpose(
+        spins,
+        goal,
+        max(joined.peak, *(purpose.max_field for purpose in known)),
+        _shared_model(known, spins),
+        predistorted=any(purpose.predistorted for purpose in known),
+        coil_limit=_shared_coil_limit(purposes),
+        amplitude_error=min(each.amplitude_error if each else 0.0 for each in driven),
+        coil_error=min(each.coil_error if each else 0.0 for each in driven),
+        dc_pulses=max(counts) if all(counts) else None,
     )
-    return labelled(
-        joined,
-        Purpose(
-            spins,
-            SequenceGoal.of((goals[s] if isinstance(s, Waveform) else s for s in steps), repeat),
-            max(joined.peak, *(purpose.max_field for purpose in known)),
-            _shared_model(known, spins),
-            predistorted=any(purpose.predistorted for purpose in known),
-            coil_limit=tuple(coils.tolist()) if any(p.coil_limit for p in known) else None,
-        ),
-    )
+    return labelled(joined, purpose)
+
+
+def _shared_coil_limit(purposes: Mapping[Waveform, Purpose | None]) -> tuple[float, ...] | None:
+    """Return the least coil limits of any part, or the widest where another part exceeds them."""
+    stated = [purpose.coil_limit for purpose in purposes.values() if purpose and purpose.coil_limit]
+    if not stated:
+        return None
+    peaks = np.max([abs(step.field).max(axis=0, initial=0.0) for step in purposes], axis=0)
+    least = np.min(stated, axis=0)
+    beyond = peaks > least * (1 + 1e-12) + 1e-12 * peaks.max()
+    for axis in np.flatnonzero(beyond):
+        warn(
+            f"The sequence puts {format_si(peaks[axis], 'T')} on the {AXES[axis]} coil, and one of "
+            f"its pulses was designed for at most {format_si(least[axis], 'T')} there. Design each "
+            "with the same limits, unless the coil can bear it."
+        )
+    widest = np.max([peaks, *(each.limits.each for each in purposes.values() if each)], axis=0)
+    return tuple(np.where(beyond, widest, least).tolist())
 
 
 def _shared_spins(purposes: Sequence[Purpose]) -> tuple[Spin, ...]:
@@ -151,23 +176,26 @@ def _goal_of(waveform: Waveform, spins: tuple[Spin, ...]) -> Goal:
     # States and `any` leave part of the gate open, which is taken as the pulse makes it.
     model = purpose.designed_for
     field, system = model.chain.respond(waveform, model.system), model.system
+    end = model.chain.complete_at(waveform)
     if not system.pairs:
         goal = purpose.goal.onto(counterparts(spins, purpose.spins) or ())
-        return GateGoal(nearest_gates(goal, uncoupled_rotations(spins, field)))
+        sample = SpinSystem(spins, residual_field=system.residual_field)
+        return GateGoal(nearest_gates(goal, rotations_between(sample, field, 0.0, end)))
     goal = purpose.goal.onto(counterparts(system.spins, purpose.spins) or ())
-    matrix = nearest_unitary(goal, propagate(system, field), system.spin_numbers)
+    matrix = nearest_unitary(goal, propagate(system, field, until=end), system.spin_numbers)
     name = f"a gate ({goal.describe([spin.name for spin in system.spins])})"
     made = UnitaryGoal(matrix, name, system.spin_numbers)
     return made.onto(counterparts(spins, system.spins) or ())
 
 
 def _shared_model(purposes: Sequence[Purpose], spins: tuple[Spin, ...]) -> Setup | None:
-    """Return the first chain and the first couplings that any part is shaped for."""
+    """Return the first chain, with its generator, and the first drift that parts are shaped for."""
     models = [purpose.shaped_for for purpose in purposes if purpose.shaped_for]
     if not models:
         return None
     chains = [model.chain for model in models if not model.chain.is_faithful]
-    chain = (chains or [models[0].chain])[0]
+    bench = next((model for model in models if not model.chain.is_faithful), models[0])
+    chain = bench.chain
     if chains and not (
         len(chains) == len(purposes)
         and all(np.allclose(other.lags, chain.lags, atol=0) for other in chains)
@@ -178,7 +206,15 @@ def _shared_model(purposes: Sequence[Purpose], spins: tuple[Spin, ...]) -> Setup
             "right. Design each with the same --setup."
         )
     samples = [model.system for model in models if model.system.pairs]
-    return Setup((samples or [SpinSystem(spins)])[0], max(m.max_field for m in models), chain)
+    samples += [model.system for model in models if has_drift(model.system)]
+    return Setup(
+        (samples or [SpinSystem(spins)])[0],
+        max(model.max_field for model in models),
+        chain,
+        load=bench.load,
+        max_voltage=bench.max_voltage,
+        bits=bench.bits,
+    )
 
 
 def cnot(

@@ -16,6 +16,8 @@ from spintoc.nuclei import group_species
 from spintoc.relaxation import shrinking
 from spintoc.sim.decay import Decay, fit_decay
 from spintoc.sim.magnetometer import polarisations, with_noise
+from spintoc.sim.mismatch import warn_of_mismatch
+from spintoc.sim.operators import has_drift
 from spintoc.sim.purpose import Purpose, labelled, purpose_of
 from spintoc.sim.scoring import converted, through
 from spintoc.sim.setup import Setup, as_setup
@@ -47,7 +49,9 @@ def sequence_waveform(
 ) -> Waveform:
     """Return a sequence as it is simulated: each gate followed by the chain's ring-down.
 
-    If the gates' waveforms say what they are for, its target is their product.
+    If the gates' waveforms say what they are for, its target is their product. Where they are
+    shaped for couplings or a residual field, the last ring-down lies beyond the samples, as for
+    a single pulse.
     """
     setup = as_setup(setup)
     if isinstance(names, str) or not np.iterable(names):
@@ -56,7 +60,11 @@ def sequence_waveform(
     played = [_waveform(gate_waveform, name) for name in names]
     for waveform in played:
         parts += [waveform, setup.chain.complete_at(waveform) - waveform.duration]
-    return labelled(join(parts), _joint_purpose(played))
+    purpose = _joint_purpose(played)
+    if purpose and purpose.shaped_for and has_drift(purpose.shaped_for.system):
+        last = max((index for index, gate in enumerate(played) if len(gate)), default=0)
+        del parts[2 * last + 1]
+    return labelled(join(parts), purpose)
 
 
 def typical_samples(
@@ -103,7 +111,9 @@ def randomized_benchmarking(
 
     @cache
     def channel(name: str) -> tuple[Complexes, float]:
-        playing = through(chain, model, converted(_waveform(gate_waveform, name), setup), scales)
+        drive = _waveform(gate_waveform, name)
+        warn_of_mismatch(drive, setup)
+        playing = through(chain, model, converted(drive, setup), scales)
         return playing.unitaries(), playing.until
 
     @cache

@@ -50,7 +50,10 @@ def goal_for(value: WaveformLike, system: SpinSystem, gates: GatesLike | Goal | 
 def ideal_goal(waveform: Waveform, spins: tuple[Spin, ...]) -> SequenceGoal:
     """Return the rotations that a perfect chain gives, with a delay wherever the field is off."""
     if isinstance(waveform, Train):
-        parts = (ideal_goal(p, spins) if isinstance(p, Waveform) else p for p in waveform.parts)
+        parts = [ideal_goal(p, spins) if isinstance(p, Waveform) else p for p in waveform.parts]
+        if waveform.ends_early:
+            earlier = [SequenceGoal.of(parts, waveform.repeat - 1)] if waveform.repeat > 1 else []
+            return SequenceGoal.of([*earlier, *parts[:-1]])
         return SequenceGoal.of(parts, waveform.repeat)
     on = np.asarray(waveform.field.any(axis=1))
     edges = [0, *(np.flatnonzero(on[1:] != on[:-1]) + 1).tolist(), len(on)]

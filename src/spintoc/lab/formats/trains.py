@@ -11,13 +11,14 @@ from spintoc.train import Train
 from spintoc.waveform import Waveform
 
 _MOST_WRITTEN = 1_000_000  # samples, which is what a generator holds
-_NOTE = re.compile(r"spintoc_train (\d+) times ((?:(?:play \d+|wait [-+.\de]+) )+)end")
+_NOTE = re.compile(r"spintoc_train (\d+) times ((?:(?:play \d+|wait [-+.\de]+) )+)(end|stop)")
 
 
 def train_to_stored(train: Train, path: FileName) -> tuple[Floats, str, bool]:
     """Return the samples to write, the note of their pattern, and whether they are all there."""
     parts = (f"play {len(p)}" if isinstance(p, Waveform) else f"wait {p!r}" for p in train.parts)
-    note = f"spintoc_train {train.repeat} times {' '.join(parts)} end"
+    ending = "stop" if train.ends_early else "end"
+    note = f"spintoc_train {train.repeat} times {' '.join(parts)} {ending}"
     if len(train) <= _MOST_WRITTEN:
         return train.field, note, True
     warn(
@@ -31,14 +32,13 @@ def train_from_stored(stored: Waveform, notes: str, whole: bool, path: FileName)
     """Undo `train_to_stored`. Whole samples that no longer fit their note stand as they are."""
     note = _NOTE.search(notes.lower())
     try:
-        train = _train(stored, note[2], int(note[1])) if note else None
+        train = _train(stored, note[2], int(note[1]), note[3] == "stop") if note else None
     except ValueError:
         train = None
-    count = train.repeat if train and whole else 1
     if (
         train
-        and train.start(count) == len(stored)
-        and np.array_equal(train.samples(0, count), stored.field)
+        and (len(train) if whole else train.start(1)) == len(stored)
+        and np.array_equal((train if whole else train.once).field, stored.field)
     ):
         return train
     if whole:
@@ -49,7 +49,7 @@ def train_from_stored(stored: Waveform, notes: str, whole: bool, path: FileName)
     )
 
 
-def _train(stored: Waveform, pattern: str, repeat: int) -> Train:
+def _train(stored: Waveform, pattern: str, repeat: int, ends_early: bool) -> Train:
     """Cut the pulses out of the first repeat, at the places where the pattern puts them."""
     rate, parts = stored.sample_rate, []
     for verb, size in re.findall(r"(play|wait) (\S+)", pattern):
@@ -63,4 +63,4 @@ def _train(stored: Waveform, pattern: str, repeat: int) -> Train:
         else part
         for part, start in zip(parts, blank.offsets(0), strict=True)
     ]
-    return Train(cut, repeat)
+    return Train(cut, repeat, ends_early=ends_early)
