@@ -18,7 +18,7 @@ from spintoc.pulses.composite import composite_pulse
 from spintoc.pulses.designer import design
 from spintoc.pulses.problem import USUAL_RATE
 from spintoc.pulses.pulse import Pulse
-from spintoc.sim.purpose import labelled
+from spintoc.sim.purpose import LabelledWaveform, labelled
 from spintoc.sim.setup import Setup, as_setup
 from spintoc.sim.simulation import simulate
 from spintoc.units import whole_number
@@ -79,7 +79,7 @@ class _GateSet:
         if self.method == "refined":
             pulse = design(gates=gates, setup=setup, sample_rate=rate)
             # A turned field leaves the converter's levels, and meets other errors of the coils.
-            reusable = not (setup.bits or setup.coil_error)
+            reusable = not (setup.bits or setup.coil_error or setup.amplitude_error)
         else:
             pulse = design(
                 spins,
@@ -95,8 +95,9 @@ class _GateSet:
 
 
 def _playable(pulse: Pulse, setup: Setup, name: str) -> Waveform:
-    """Refuse a composite pulse that needs a missing coil, or too many square pulses."""
-    fault = setup.limits.exceeded(pulse.waveform.field)
+    """Return a composite pulse with the set-up's limits; refuse one that cannot keep to them."""
+    limits = setup.limits
+    fault = limits.exceeded(pulse.waveform.field)
     if setup.dc_pulses and len(pulse.events) > setup.dc_pulses:
         fault = f"It has {len(pulse.events)} square pulses, and dc_pulses is {setup.dc_pulses}."
     if fault:
@@ -104,7 +105,9 @@ def _playable(pulse: Pulse, setup: Setup, name: str) -> Waveform:
             f"The set-up cannot play the composite pulse for {name}. {fault} Use the method "
             "time-optimal or refined."
         )
-    return pulse.waveform
+    coils = None if limits.is_ball else tuple(limits.each.tolist())
+    purpose = replace(pulse.purpose, coil_limit=coils, dc_pulses=setup.dc_pulses)
+    return LabelledWaveform(pulse.waveform, purpose, binding=False)
 
 
 def _turned(pulse: Pulse, gates: Complexes) -> Waveform | None:

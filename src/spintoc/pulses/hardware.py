@@ -27,6 +27,7 @@ class Hardware:
         amplitude_error: the fraction by which all coils may err together.
         coil_error: the fraction by which each may err on its own.
         peak_volts: the generator's limit, which `limits` and `converter` already reflect.
+        load: what the generator drives, as in `Setup`.
     """
 
     limits: Limits
@@ -37,6 +38,7 @@ class Hardware:
     amplitude_error: float = 0.0
     coil_error: float = 0.0
     peak_volts: float = 5.0
+    load: str = "50 ohm"
 
     def __post_init__(self) -> None:
         if self.chain.diode_drop.any() and not self.chain.diode_compensated:
@@ -79,6 +81,13 @@ class Hardware:
         return self.chain.is_faithful and not (doubts or self.dc_pulses or self.converter)
 
     @property
+    def knows_its_generator(self) -> bool:
+        """Whether a converter, a calibration, a voltage limit or another load is stated."""
+        calibrated = not np.isnan(self.chain.tesla_per_volt).all()
+        usual = self.load == "50 ohm" and self.peak_volts == PEAK_VOLTS[self.load]
+        return bool(self.converter) or calibrated or not usual
+
+    @property
     def headroom(self) -> float:
         """The share of the infidelity to use, so that another simulator agrees that it is met."""
         return 0.95 if self.chain.ring_down else 0.99
@@ -106,8 +115,8 @@ class Hardware:
             sample,
             self.strongest,
             self.chain,
-            load="high" if self.peak_volts > PEAK_VOLTS["50 ohm"] else "50 ohm",
-            max_voltage=None if self.peak_volts in PEAK_VOLTS.values() else self.peak_volts,
+            load=self.load,
+            max_voltage=None if self.peak_volts == PEAK_VOLTS[self.load] else self.peak_volts,
             coil_limit=None if self.limits.is_ball else tuple(self.limits.each.tolist()),
             bits=self.converter.bits if self.converter else None,
         )

@@ -179,7 +179,7 @@ class Problem:
             has_drift(self.sample)
             or chain.inhomogeneity
             or not chain.is_faithful
-            or hardware.converter
+            or hardware.knows_its_generator
         ):
             recipe["setup"] = hardware.setup(self.sample.changed(relaxation_time=None))
         return {key: value for key, value in recipe.items() if value}

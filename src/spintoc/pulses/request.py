@@ -17,7 +17,7 @@ from spintoc.pulses.hardware import Hardware
 from spintoc.pulses.problem import Problem
 from spintoc.sim.limits import Limits
 from spintoc.sim.purpose import same_nucleus
-from spintoc.sim.setup import Setup, as_setup, error_range
+from spintoc.sim.setup import Setup, as_setup
 from spintoc.spin_system import SpinSystem
 from spintoc.units import format_si, positive_si
 
@@ -50,6 +50,7 @@ def as_problem(
         "max_field": None if max_field is None else positive_si(max_field, "field", "max field"),
         "coil_limit": coil_limit,
         "dc_pulses": dc_pulses,
+        "amplitude_error": amplitude_error,
         "coil_error": coil_error,
         "sample_rate": None
         if sample_rate is None
@@ -71,9 +72,10 @@ def as_problem(
         bench.sample_rate,
         bench.dc_pulses,
         bench.converter,
-        error_range(amplitude_error, "amplitude error"),
+        bench.amplitude_error,
         bench.coil_error,
         bench.peak_volts,
+        bench.load,
     )
     goal, mode = _goal(system, gates, from_, to, goal), as_phase(phase)
     if goal.gates is not None:

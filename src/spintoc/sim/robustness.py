@@ -106,7 +106,7 @@ def at_the_sample(waveform: WaveformLike, system: SpinSystem) -> Waveform:
             "The waveform was shaped for couplings or a residual field, which the map leaves "
             "out, so its centre is not the design's fidelity. Use `simulate` for that."
         )
-    if not model:
+    if not model or model.chain.is_faithful:
         return as_waveform(waveform)
     return model.past_the_diodes().chain.respond(waveform, system)
 

@@ -18,8 +18,8 @@ from spintoc.lab.tables.text import FileName, require_format
 from spintoc.nuclei import Spin, as_spins
 from spintoc.sim.limits import coil_limits
 from spintoc.sim.purpose import Purpose
-from spintoc.sim.setup import error_range
-from spintoc.units import positive_si
+from spintoc.sim.setup import MAX_DC_PULSES, error_range
+from spintoc.units import positive_si, whole_number
 
 FORMAT = 1
 MOST_BYTES = 100_000_000
@@ -43,6 +43,7 @@ _OPTIONAL: dict[str, tuple[str, Callable[[Any], Any]]] = {
     "amplitude_error": ("amplitude_error", lambda size: error_range(size, "amplitude_error")),
     "coil_error": ("coil_error", lambda size: error_range(size, "coil_error")),
     "gate_window_s": ("gate_window", _window),
+    "dc_pulses": ("dc_pulses", lambda count: whole_number(count, "dc_pulses", 1, MAX_DC_PULSES)),
 }
 
 
@@ -127,6 +128,7 @@ def purpose_from_text(
             None if data["target"] is None else goal_from_data(data["target"]),
             positive_si(data["max_field_T"], "field", "max_field_T"),
             predistorted=bool(data["predistorted"]),
+            sample_rate=sample_rate,
             **setups,
             **{name: check(data[key]) for key, (name, check) in _OPTIONAL.items() if key in data},
         )

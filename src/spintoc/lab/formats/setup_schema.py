@@ -96,6 +96,7 @@ class _File(_Section):
     max_field: str | None = None
     coil_limit: Any = None
     coil_error: str | float = 0.0
+    amplitude_error: str | float = 0.0
     dc_pulses: _Count = None
     sample_rate: str | None = None
     sample: _Sample
@@ -145,6 +146,7 @@ def setup_from_mapping(mapping: Mapping[str, Any]) -> Setup:
         coil_error=file.coil_error,
         dc_pulses=file.dc_pulses,
         bits=generator.bits,
+        amplitude_error=file.amplitude_error,
     )
 
 
@@ -187,6 +189,7 @@ def setup_to_mapping(setup: Setup) -> dict[str, Any]:
     newer = {
         "coil_limit": setup.coil_limit and [f"{b!r} T" for b in setup.coil_limit],
         "coil_error": setup.coil_error,
+        "amplitude_error": setup.amplitude_error,
         "dc_pulses": setup.dc_pulses,
     }
     contents |= {key: value for key, value in newer.items() if value}
