@@ -136,6 +136,8 @@ class Pulse:
             coil_limit=tuple(recipe.get("coil_limit", ())) or None,
             amplitude_error=recipe.get("amplitude_error", 0.0),
             coil_error=recipe.get("coil_error", 0.0),
+            dc_pulses=recipe.get("dc_pulses"),
+            sample_rate=self.waveform.sample_rate,
         )
 
     @property
@@ -145,7 +147,7 @@ class Pulse:
 
     @property
     def designed_for(self) -> Setup:
-        """The set-up on which `infidelity` holds; for an exact pulse, a perfect one."""
+        """The set-up on which `infidelity` holds, with all its limits and ranges of error."""
         return self.purpose.designed_for
 
     @property
