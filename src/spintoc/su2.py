@@ -12,6 +12,8 @@ from spintoc.aliases import Complexes, Floats
 PAULI: Complexes = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 _BASIS: Complexes = np.array([np.eye(2), *(-1j * PAULI)])
 IDENTITY: Floats = np.array([1.0, 0.0, 0.0, 0.0])
+_ROUNDING = 2e-15
+_ZEROS: Floats = np.array([np.cos(np.pi / 2), 0.0, 0.0, 0.0])  # the first as in a half turn
 
 
 def multiply(p: Floats, q: Floats) -> Floats:
@@ -81,13 +83,18 @@ def to_matrix(q: Floats) -> Complexes:
 def from_matrix(matrix: ArrayLike) -> Floats:
     """Return the quaternions of U / sqrt(det U); (..., 2, 2) to (..., 4).
 
-    A matrix of determinant 1 keeps its sign.
+    A matrix of determinant 1 keeps its sign. Parts that are mere rounding are set as the gate's
+    name would give them, since they would otherwise choose among equally good pulses.
     """
     u = np.asarray(matrix, dtype=complex)
     a, b, c, d = u[..., 0, 0], u[..., 0, 1], u[..., 1, 0], u[..., 1, 1]
     root = np.sqrt(a * d - b * c)
+    root = np.where(abs(root.real) < _ROUNDING, 1j * abs(root), root)  # determinant -1
     parts = np.stack([a + d, 1j * (b + c), c - b, 1j * (a - d)], axis=-1) / root[..., None]
-    return parts.real / np.linalg.norm(parts.real, axis=-1, keepdims=True)
+    q = parts.real / np.linalg.norm(parts.real, axis=-1, keepdims=True)
+    sine = np.linalg.norm(q[..., 1:], axis=-1, keepdims=True)
+    tiny_rotation = (sine > 2 * _ROUNDING) & (sine < 1e-3)  # all its digits count
+    return np.where((abs(q) < _ROUNDING) & ~tiny_rotation, _ZEROS, q)
 
 
 def product_infidelity(reached: Floats, target: Floats) -> Floats:

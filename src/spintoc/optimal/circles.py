@@ -11,6 +11,7 @@ from spintoc import su2
 from spintoc.aliases import Floats
 from spintoc.errors import InputError
 from spintoc.optimal.geodesic import DUST
+from spintoc.ties import first_least
 from spintoc.units import si_array
 
 # A quaternion (4,), a start and an end direction (2, 3), or None for a spin that may do anything.
@@ -65,7 +66,7 @@ def _circle(target: ArrayLike) -> Circle:
     halfway, chord = start + end, start - end
     if start @ end < 0:  # rounding tilts a short sum, and opposite directions have none
         if np.linalg.norm(halfway) < DUST:
-            halfway = np.cross(np.eye(3)[np.argmin(abs(start))], start)
+            halfway = np.cross(np.eye(3)[first_least(abs(start))], start)
         halfway = halfway - chord * (halfway @ chord) / (chord @ chord)
     halfway /= np.linalg.norm(halfway)
     base = np.array([start @ halfway, *np.cross(start, halfway)])

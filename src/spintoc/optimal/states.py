@@ -47,7 +47,11 @@ def solve_free(ratio: float, targets: Sequence[FreeTarget]) -> Geodesic:
     torus = Torus(form, first, second)
     starts = [*torus.survey(1e-9, _SEARCH_CELLS).starts, np.zeros(2)]
     ends = [_descend(lambda phases: _square(torus, phases), start) for start in starts]
-    target = torus.gates(min(ends, key=lambda end: end[0])[1])
+    least = min(value for value, _ in ends)
+    shortest = np.array([phases for value, phases in ends if value <= least * (1 + 1e-11)])
+    shortest = (shortest + 1) % np.pi - 1  # one sign for each gate, cut at no special phase
+    # Mirror images are equally short. Their phases choose, since rounding differs between machines.
+    target = torus.gates(shortest[np.argmax(np.sin(2 * shortest) @ [1.0, 0.618])])
     row = solve_target(form, "free", target)
     geodesic = Geodesic(form.ratio, float(row[0]), row[1:4], row[4:7], target)
     if not _serves(geodesic, circles):

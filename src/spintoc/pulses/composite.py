@@ -13,6 +13,7 @@ from spintoc.nuclei import Spin
 from spintoc.pulses.problem import USUAL_RATE
 from spintoc.pulses.pulse import BALL_MARGIN, Pulse
 from spintoc.pulses.request import as_problem
+from spintoc.ties import first_least
 from spintoc.waveform import Waveform, require_room, whole_samples
 
 _MOST_HALF_TURNS = 25
@@ -70,7 +71,8 @@ def _areas(species: tuple[Spin, ...], turned: int, gate: Floats) -> list[Floats]
     if size < 1e-14:
         return []
     axis = q[1:] / size
-    across = np.cross(axis, np.eye(3)[np.argmin(abs(axis))])
+    # Any direction across will do. Of equally small parts of the axis, a negative one goes first.
+    across = np.cross(axis, np.eye(3)[first_least(abs(axis) + 1e-6 * axis)])
     flipped, flip_area = _flip(species)
     flip = flip_area * across / np.linalg.norm(across)
     half = -su2.angle(q) / species[turned].gamma * axis

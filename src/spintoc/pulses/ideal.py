@@ -17,6 +17,7 @@ from spintoc.optimal.circles import FreeTarget
 from spintoc.optimal.geodesic import Geodesic, Parameters
 from spintoc.optimal.single import solve
 from spintoc.optimal.states import FREE_GAP, bound_for_free_misses, certify_free, solve_free
+from spintoc.ties import first_largest
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +97,7 @@ def slowest_pair(aims: Mapping[Spin, Aim], max_field: float, phase: Phase) -> Id
             continue
         u1, u2 = su2.to_matrix(np.array([aims[one].gate, aims[other].gate]))
         solved.append(Ideal(solve(other.gamma / one.gamma, u1, u2, phase), one, max_field))
-    return max(solved, key=lambda ideal: ideal.seconds)
+    return solved[first_largest([ideal.seconds for ideal in solved])]
 
 
 def _target(aim: Aim) -> FreeTarget:

@@ -12,6 +12,7 @@ from spintoc.sim.model import Model
 from spintoc.sim.operators import without_residual_field
 from spintoc.sim.states import magnetisation, prepared
 from spintoc.spin_system import SpinSystem
+from spintoc.ties import first_largest
 from spintoc.waveform import axis_index
 
 _SAME_HERTZ, _FAINTEST = 1e-6, 1e-7
@@ -66,7 +67,7 @@ def strongest_line(system: SpinSystem) -> float:
     table = allowed_lines(without_residual_field(system))
     if not len(table):
         raise InputError("This sample has no line at zero field. Couple two different species.")
-    return float(table[table[:, 1].argmax(), 0])
+    return float(table[first_largest(table[:, 1]), 0])
 
 
 def _between_levels(model: Model, operator: Complexes) -> Complexes:
