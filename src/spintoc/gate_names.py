@@ -12,7 +12,8 @@ from spintoc.vectors import Quaternion, Triple
 AXES: dict[str, Triple] = {"x": (1.0, 0.0, 0.0), "y": (0.0, 1.0, 0.0), "z": (0.0, 0.0, 1.0)}
 FORMS = (
     "Use a name (I, X, Y, Z, H, S, T, Sdg, Tdg, SX), an axis and degrees (x90, z-45, 90@1:1:0), "
-    "OpenQASM's radians (rx(pi/2), u(pi/2,0,pi)), or a 2x2 matrix ([[0,1],[1,0]])."
+    "OpenQASM's radians (rx(pi/2), u(pi/2,0,pi)), or a 2x2 matrix ([[0,1],[1,0]]). In a shell, put "
+    "double quotes around those with brackets."
 )
 
 _NAMES = {

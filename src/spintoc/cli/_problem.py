@@ -17,13 +17,13 @@ class ProblemOptions:
     gates: Annotated[
         _Text,
         opt.target(
-            "One per spin, as y180,I or y180,any; or CNOT, CZ, SWAP, ISWAP or a 4x4 matrix."
+            "One per spin, as y180,I or y180,any; or CNOT, CZ, SWAP, ISWAP or a quoted 4x4 matrix."
         ),
     ] = None
     from_: Annotated[
         _Text, opt.target("Or states: each spin's direction at the start, as z,z.", "--from")
     ] = None
-    to: Annotated[_Text, opt.target("And at the end, as -z,z or 1:0:1,any.")] = None
+    to: Annotated[_Text, opt.target('And at the end, as "-z,z" or 1:0:1,any.')] = None
     max_field: Annotated[_Text, opt.MAX_FIELD] = None
     coil_limit: Annotated[
         _Text, opt.hardware("Bound on each coil, as 500uT or 100uT,100uT,30uT; 0 for none.")

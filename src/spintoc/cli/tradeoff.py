@@ -23,7 +23,7 @@ def tradeoff(
     """Show how long the pulse must be for each infidelity, to choose between them.
 
     Example:
-        spintoc tradeoff --spins 1H,13C --gates y180,I --coil-limit 500uT --infidelities 1e-2,1e-3
+        spintoc tradeoff --spins 1H,13C --gates y180,I --coil-limit 5G --infidelities "1e-2,1e-3"
     """
     opt.keep_inputs([problem.setup], [plot])
     limits = opt.numbers(infidelities, "infidelities")

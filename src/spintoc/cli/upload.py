@@ -27,7 +27,7 @@ def upload(
     output_on: Annotated[bool, opt.hardware("Switch the outputs on once all have loaded.")] = False,
     dry_run: Annotated[bool, opt.output("Print the commands and connect to nothing.")] = False,
     timeout: Annotated[str | None, opt.hardware("How long to wait for an answer; 30s.")] = None,
-    backend: Annotated[str | None, opt.hardware("PyVISA's library, such as --backend=@py.")] = None,
+    backend: Annotated[str | None, opt.hardware('The VISA library, such as "@py".')] = None,
     as_json: opt.Json = False,
 ) -> None:
     """Load Keysight 33500 generators. Not yet tried on real hardware.

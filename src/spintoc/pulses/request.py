@@ -129,7 +129,7 @@ def _goal(
         return state_goal(system, start, end)
     raise InputError(
         "Give one target: either the gates (--gates y180,I), or both ends of the states "
-        "(--from z,z --to -z,z; in Python, from_= and to=)."
+        '(--from z,z --to "-z,z"; in Python, from_= and to=).'
     )
 
 

@@ -20,6 +20,7 @@ from spintoc.sim.setup import Setup, as_setup
 from spintoc.sim.simulation import playable
 from spintoc.sim.spectrometer import acquired_samples, checked_seed, ensemble
 from spintoc.sim.states import prepared
+from spintoc.ties import first_largest
 from spintoc.units import positive_si, si_array
 from spintoc.waveform import AXES, WaveformLike, axis_index
 
@@ -106,7 +107,7 @@ def spectrum(
     padded = 4 * (count if count < 100_000 else fft.next_fast_len(count, real=True))
     transform = 2 / count * fft.rfft(windowed, padded)
     shown = table[table[:, 0] > slow]
-    phase = shown[shown[:, 1].argmax(), 2] if len(shown) else 0.0
+    phase = shown[first_largest(shown[:, 1]), 2] if len(shown) else 0.0
     return Spectrum(
         time,
         signal,
