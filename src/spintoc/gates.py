@@ -13,6 +13,7 @@ from spintoc import su2
 from spintoc.aliases import Complexes, Floats, GateLike, GatesLike, Phase, QuantityLike
 from spintoc.errors import InputError
 from spintoc.gate_names import AXES, FORMS, bad_rotation, named_rotation, turn, typed_angle
+from spintoc.quantum_objects import gate_entries, is_qutip, require_known_order
 from spintoc.units import si_array, to_si
 from spintoc.vectors import Quaternion
 
@@ -53,11 +54,12 @@ def as_gates(values: GatesLike, count: int) -> Complexes:
     `values` is a sequence of gates, comma-separated text such as 'y180,I', or for two spins
     one 4x4 Kronecker product.
     """
+    require_known_order(values, "gates")
     if isinstance(values, str):
         values = split_gates(values)
         if len(values) == 1 and values[0].lstrip().startswith("["):
             values = _matrix(values[0])
-    elif hasattr(values, "full"):
+    elif is_qutip(values):
         values = _matrix(values)
     if not np.iterable(values) or isinstance(values, Mapping | Set | bytes):
         raise InputError(f"gates: {values!r} is not a list of gates. Write it like 'y180,I'.")
@@ -78,7 +80,7 @@ def is_matrix(value: GatesLike, size: int) -> bool:
     """Say whether a value is one size x size matrix, not a list of gates."""
     if isinstance(value, str):
         return count_gates(value) == 1 and value.count("[") == size + 1
-    rows = _unwrapped(value)
+    rows: Any = value
     return count_gates(rows) == size and all(_is_row(row, size) for row in rows)
 
 
@@ -155,11 +157,6 @@ def without_unit(value: Any) -> Any:
     return value.to("").magnitude if hasattr(value, "units") else value
 
 
-def _unwrapped(value: Any) -> Any:
-    """Return a QuTiP object's matrix, and anything else as it is."""
-    return value.full() if hasattr(value, "full") else value
-
-
 def _from_quaternion(q: Quaternion) -> Complexes:
     """Return what `su2.to_matrix` does, in a tenth of its time."""
     w, x, y, z = q
@@ -177,11 +174,12 @@ def _is_row(value: object, length: int) -> bool:
 
 
 def _matrix(value: Any) -> Complexes:
+    value = gate_entries(value)
     try:
         if isinstance(value, str):
             rows = re.findall(r"\[([^\[\]]*)\]", "".join(value.split()).replace("i", "j"))
             return np.array([[complex(entry) for entry in row.split(",")] for row in rows])
-        return np.array(without_unit(_unwrapped(value)), dtype=complex)
+        return np.array(without_unit(value), dtype=complex)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{value!r:.200} is not a gate. {FORMS}") from None
 

@@ -8,7 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from spintoc import su2
-from spintoc.aliases import Floats, GatesLike, MatrixLike
+from spintoc.aliases import Complexes, Floats, GatesLike, MatrixLike
+from spintoc.angular import levels, spin_matrices
 from spintoc.errors import InputError
 from spintoc.gates import as_gates, as_unitary, is_matrix, split_gates
 from spintoc.goals.gate import GateGoal
@@ -16,6 +17,7 @@ from spintoc.goals.goal import Goal
 from spintoc.goals.partial import PartialGoal
 from spintoc.goals.states import Direction, StateGoal, unit_direction
 from spintoc.goals.unitary import UnitaryGoal
+from spintoc.quantum_objects import gate_entries, is_qutip, require_known_order, state_entries
 from spintoc.spin_system import SpinSystem
 
 DirectionsLike: TypeAlias = str | Sequence[str | MatrixLike] | Floats  # one for each spin
@@ -37,6 +39,9 @@ def gate_goal(system: SpinSystem, gates: GatesLike) -> Goal:
             raise InputError(f"{name} is a gate on two spins of 1/2, and the sample is {system}.")
         return UnitaryGoal(_JOINT_GATES[name].astype(complex), name)
     size, halves = system.dimension, set(system.spin_numbers) == {0.5}
+    require_known_order(gates, "gates")
+    if size > 2 and is_qutip(gates) and getattr(gates, "shape", (size, size)) == (size, size):
+        gates = gate_entries(gates, [levels(spin) for spin in system.spin_numbers])
     if size > 2 and is_matrix(gates, size):
         matrix = as_unitary(gates, size)
         if halves and len(system) == 2:
@@ -70,25 +75,48 @@ def _per_spin(system: SpinSystem, values: Sequence[Any], name: str) -> list[Any]
 
 
 def _directions(system: SpinSystem, given: Any, name: str) -> tuple[Direction, ...]:
+    if is_qutip(given) or hasattr(given, "reverse_qargs"):
+        raise InputError(
+            f"{name}: this is one state, not one for each spin. Give a list, such as "
+            "[state.ptrace(0), state.ptrace(1)] in QuTiP, or directions such as 'z,-z'."
+        )
     if not isinstance(given, str | list | tuple | np.ndarray) or not np.iterable(given):
         raise InputError(f"{name}: {given!r} is not one direction per spin. Write it like 'z,-z'.")
     items = re.split("[,;]", given) if isinstance(given, str) else list(given)
-    return tuple(_direction(item, name) for item in _per_spin(system, items, name))
+    each = zip(_per_spin(system, items, name), system.spin_numbers, strict=True)
+    return tuple(_direction(item, spin, name) for item, spin in each)
 
 
-def _direction(value: Any, name: str) -> Direction:
-    """Read a name, three numbers, or a ket of two amplitudes."""
+def _direction(value: Any, spin: float, name: str) -> Direction:
+    """Read a name, three numbers, a ket of two amplitudes, or a QuTiP state of this spin."""
     if _is_any(value):
         return None
+    require_known_order(value, name)
+    if is_qutip(value):
+        return _pointing(state_entries(value, [levels(spin)], name), spin, name)
     try:
         if isinstance(value, str):
             text = "".join(value.split()).lower().replace("−", "-")
             if axis := re.fullmatch("([+-]?)([xyz])", text):
                 return np.eye(3)["xyz".index(axis[2])] * int(f"{axis[1]}1") + 0.0
             return unit_direction([float(part) for part in text.split(":")])
-        numbers = np.ravel(np.asarray(getattr(value, "full", lambda: value)(), dtype=complex))
+        numbers = np.ravel(np.asarray(value, dtype=complex))
         if len(numbers) == 2:
             numbers = (numbers.conj() @ su2.PAULI @ numbers).real
         return unit_direction([] if numbers.imag.any() else numbers.real)
     except (TypeError, ValueError):
         raise InputError(f"{name}: {value!r} is not a direction. {_DIRECTIONS}") from None
+
+
+def _pointing(state: Complexes, spin: float, name: str) -> Direction:
+    """Return the direction along which a density matrix has the largest m, if there is one."""
+    operators = spin_matrices(spin)
+    if state.shape == operators.shape[1:]:
+        vector = np.einsum("aij,ji->a", operators, state).real / spin
+        ket = np.linalg.eigh(np.tensordot(np.nan_to_num(vector), operators, 1))[1][:, -1]
+        if np.allclose(state, np.outer(ket, ket.conj()), rtol=0, atol=1e-4):
+            return unit_direction(vector)
+    raise InputError(
+        f"{name}: the QuTiP object is not the pure state of one spin that points wholly along a "
+        "direction. Give such a ket, or a direction such as -z or 1:0:1."
+    )

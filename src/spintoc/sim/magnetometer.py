@@ -84,7 +84,8 @@ def read_polarisations(
     for every state. `noise` is that of each sample, as a fraction of the magnetisation in the
     magnet. Where lines overlap, little more than the first samples can be used, so it costs more.
     """
-    system, stack = as_system(system), as_matrices(states, "states")
+    system = as_system(system)
+    stack = as_matrices(states, "states", system)
     model, size = Model.whole(system), system.dimension
     if stack.shape[-2:] != (size, size):
         raise InputError(f"The states must have shape (..., {size}, {size}), not {stack.shape}.")

@@ -3,7 +3,9 @@
 import numpy as np
 
 from spintoc.aliases import Complexes, MatrixLike, Progress, QuantitiesLike, QuantityLike
+from spintoc.angular import levels
 from spintoc.errors import InputError
+from spintoc.quantum_objects import state_entries
 from spintoc.sim.model import Model
 from spintoc.sim.playing import Playing
 from spintoc.spin_system import SpinSystem, as_system
@@ -50,12 +52,15 @@ def evolve(
     return _run(system, waveform, as_state(system, state), scales, until, progress)
 
 
-def as_matrices(value: object, name: str) -> Complexes:
-    """Return a complex array from numbers, a QuTiP object, or a list of either."""
+def as_matrices(value: object, name: str, system: SpinSystem) -> Complexes:
+    """Return a complex array from numbers, a QuTiP state of the sample, or a list of either."""
+    sizes = [levels(spin) for spin in system.spin_numbers]
     if isinstance(value, list | tuple):
-        value = [each.full() if hasattr(each, "full") else each for each in value]
+        value = [state_entries(each, sizes, name) for each in value]
+    else:
+        value = state_entries(value, sizes, name)
     try:
-        return np.asarray(value.full() if hasattr(value, "full") else value, dtype=complex)
+        return np.asarray(value, dtype=complex)
     except (TypeError, ValueError):
         raise InputError(
             f"{name}: a {type(value).__name__} is not a density matrix. Give an array or a QuTiP "
@@ -64,8 +69,8 @@ def as_matrices(value: object, name: str) -> Complexes:
 
 
 def as_state(system: SpinSystem, state: MatrixLike) -> Complexes:
-    """Check a density matrix, which may be a QuTiP object."""
-    rho, size = as_matrices(state, "state"), system.dimension
+    """Check a density matrix, or any QuTiP state."""
+    rho, size = as_matrices(state, "state", system), system.dimension
     if (
         rho.shape != (size, size)
         or not np.isfinite(rho).all()
