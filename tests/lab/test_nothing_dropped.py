@@ -160,6 +160,11 @@ def test_a_late_cell_and_one_without_a_heading_count(saved):
         lab.read_waveform(saved(EVENTS + "20,x,500,180deg\n"))
 
 
+def test_a_row_of_totals_is_no_data(saved):
+    with pytest.raises(InputError, match="line 4: the row 'Total'"):
+        lab.read_sweep(saved("index,volts,signal\n0,1,1\n1,2,3\nTotal,3,4\n"))
+
+
 def test_a_traces_scale_is_no_channel(saved):
     for read in (spintoc.read_trace, lambda path: lab.read_signal(path, channel=1)):
         with pytest.raises(InputError, match="'scale'"):

@@ -39,7 +39,10 @@ _COLUMNS = {
 }
 _TIMES = _COLUMNS["start"] | _COLUMNS["length"] | _COLUMNS["end"]
 _PAUSES = {"", "-", "none", "off", "delay", "wait", "pause"}
-_INSTEAD = "Give each pause (with the coil 'delay') and repeat a row, put any sign in the field"
+_INSTEAD = (
+    "Say it in the rows instead (one for each pulse, with the coil 'delay' for a pause, and a "
+    "negative field for a phase of 180 degrees)"
+)
 _ON_GRID = 1e-3  # of a sample
 
 

@@ -27,6 +27,7 @@ MAX_ROWS = 50_000_000
 HEAD_ROWS = 1000
 SAMPLE_ROWS = 200  # of data, from which a column's nature is judged
 _CHUNK_ROWS = 20_000
+_SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average", "summe", "gesamt"}
 OVERLOAD = 9e37  # SCPI instruments write 9.9e37 for infinity and 9.91e37 for no reading
 
 
@@ -191,7 +192,7 @@ class Table:
         """
         parser = BlockParser(self.separator, columns, width, self.error)
         blocks: list[Floats] = [np.zeros((0, len(columns)))]
-        places = [np.zeros(0, dtype=np.int64)]
+        places, last = [np.zeros(0, dtype=np.int64)], Row(0, [])
         for first, lines in self._chunks(first_line, progress):
             kept = np.arange(len(lines))
             block = parser.at_once(lines)
@@ -210,7 +211,11 @@ class Table:
                 )
             blocks.append(block * [column.scale for column in columns])
             places.append(first + kept[: len(block)])
+            for at in kept[: len(block)][-1:].tolist():
+                last = as_row(first + at, lines[at], self.separator)
         parser.finish()
+        if last.cell(0).lower().rstrip(":") in _SUMMARIES:  # in a column of labels, not read above
+            raise self.error(last.line, f"the row {last.cell(0)!r} is no data. Remove it.")
         self.require_length(sum(map(len, blocks)))
         return np.concatenate(blocks), np.concatenate(places)
 

@@ -19,7 +19,7 @@ _MEASURED_ASIDES = (
     "|run|trial|seed|sequence|seq|repeat|repetition|rep|shot|frequency|freq|linewidth"
 )
 # What would change a result, and the cells with which it does not.
-_CORRECTIONS = {
+_CORRECTIONS: dict[str, set[float | str]] = {
     "phase|delay|wait|pause|gap|offset|shift|bias|baseline|background|ramp|rise|fall": {0.0},
     "repeat|repetition|rep|loop|cycle|scale|scaling|gain|factor|multiplier|weight": {1.0},
     "sign|polarity": {1.0, "+", "pos", "positive"},
