@@ -25,8 +25,9 @@ _ELEVATION, _AZIMUTH = 18, 30  # degrees
 def plot_pulse(pulse: Pulse) -> Figure:
     """Draw the field within its limits, and what it does.
 
-    That is the path which the field alone gives each species' Bloch vector, from its start state
-    or else from +z. For a joint gate it is the canonical coordinates of U(t).
+    That is the path of each species' Bloch vector on the set-up designed for, from its start state
+    or else from +z, until any ring-down is over. For a joint gate it is the canonical coordinates
+    of U(t).
     """
     if not isinstance(pulse, Pulse):
         raise InputError(
@@ -43,16 +44,22 @@ def plot_pulse(pulse: Pulse) -> Figure:
     figure = new_figure(5.5 + 2.9 * len(species), 4.2)
     grid = figure.add_gridspec(1, 1 + len(species), width_ratios=[1.9] + [1] * len(species))
     _draw_fields([*grid[0].subgridspec(3, 1).subplots(sharex=True, squeeze=False).flat], pulse)
-    time = np.linspace(0, pulse.duration, int(np.clip(len(pulse.waveform), 600, 20_000)))
+    paths = _paths(pulse)
     for kind, spin in enumerate(species):
         index = kinds.index(kind)
-        own = pulse.goal.starts[index] if isinstance(pulse.goal, StateGoal) else None
-        path = pulse.bloch(time, (0, 0, 1) if own is None else own)[:, index]
         sphere = figure.add_subplot(grid[1 + kind], projection="3d", proj_type="ortho")
-        _draw_sphere(sphere, path, COLOURS[(3 + kind) % len(COLOURS)])
+        _draw_sphere(sphere, paths[:, index], COLOURS[(3 + kind) % len(COLOURS)])
         sphere.set_title(literal(_aim(pulse, index, spin.name)), pad=14)
     figure.legend(*sphere.get_legend_handles_labels(), loc="lower right", ncols=2, frameon=False)
     return figure
+
+
+def _paths(pulse: Pulse) -> Floats:
+    """Return all the spins' Bloch vectors until the pulse is complete, (n, spins, 3)."""
+    own = pulse.goal.starts if isinstance(pulse.goal, StateGoal) else [None] * len(pulse.spins)
+    starts = np.array([(0, 0, 1) if start is None else start for start in own])
+    end = pulse.duration + pulse.designed_for.chain.ring_down
+    return pulse.bloch(np.linspace(0, end, int(np.clip(len(pulse.waveform), 600, 20_000))), starts)
 
 
 def _aim(pulse: Pulse, index: int, name: str) -> str:

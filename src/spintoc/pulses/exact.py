@@ -134,6 +134,9 @@ class ExactPulse(Pulse):
         ]
         return [*rows, ("W", f"2 pi x {format_si(self.angular_frequency / math.tau, 'Hz', 7)}")]
 
+    def _bloch(self, time: Floats, starts: Floats) -> Floats:
+        return su2.rotate(self._rotations(np.clip(time, 0.0, self.duration)), starts)
+
     def _rotations(self, time: Floats) -> Floats:
         return self.ideal.rotations(self.spins, time * self._rate)
 

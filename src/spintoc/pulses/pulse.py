@@ -16,17 +16,19 @@ from spintoc.errors import InputError, SolveError
 from spintoc.gates import describe_gate
 from spintoc.goals.gate import GateGoal
 from spintoc.goals.goal import Goal
+from spintoc.goals.nearest import nearest_gates
 from spintoc.goals.unitary import UnitaryGoal
 from spintoc.nuclei import Spin
 from spintoc.optimal.certificate import Certificate
 from spintoc.optimal.geodesic import Geodesic
 from spintoc.pulses.events import Event, events_of
 from spintoc.pulses.problem import Problem
+from spintoc.sim.bloch import bloch_paths
 from spintoc.sim.limits import Limits
 from spintoc.sim.operators import to_qutip
 from spintoc.sim.purpose import LabelledWaveform, Purpose
 from spintoc.sim.setup import Setup
-from spintoc.sim.uncoupled import uncoupled_rotations, uncoupled_steps
+from spintoc.sim.uncoupled import rotations_between
 from spintoc.spin_system import SpinSystem
 from spintoc.units import format_rows, format_si, si_array
 from spintoc.waveform import Waveform, as_seconds
@@ -46,7 +48,8 @@ class Pulse:
     Attributes:
         spins: the species, the first being the left factor of Kronecker products.
         gates: the target unitaries, (spins, 2, 2), or a joint gate, (4, 4). Where the target
-            leaves a choice, they are the rotations that the field gives uncoupled spins.
+            leaves a choice, they are the rotations that the pulse gives, residual field and
+            chain included; for coupled spins, those that meet the target and are nearest to it.
         max_field: the bound on |B| in tesla.
         waveform: the samples to play, which carry the pulse's `purpose`.
         infidelity: 1 - |tr(V^dagger U)/d|^2 of those samples, on the model designed for.
@@ -77,14 +80,16 @@ class Pulse:
     @classmethod
     def solving(cls, problem: Problem, waveform: Waveform, infidelity: float, **rest: Any) -> Self:
         """Return the pulse that these samples make for a problem."""
-        spins, goal, chain = problem.sample.spins, problem.goal, problem.hardware.chain
+        sample, goal, chain = problem.sample, problem.goal, problem.hardware.chain
         gates = goal.matrix if isinstance(goal, UnitaryGoal) else goal.gates
         if gates is None:
-            gates = su2.to_matrix(uncoupled_rotations(spins, chain.respond(waveform)))
+            field = chain.respond(waveform, sample)
+            turns = rotations_between(sample, field, 0.0, chain.complete_at(waveform))
+            gates = nearest_gates(goal, turns) if sample.pairs else su2.to_matrix(turns)
         if fault := problem.hardware.limits.exceeded(waveform.field):
             raise SolveError(f"{fault} So the pulse is not returned.")
         return cls(
-            spins=spins,
+            spins=sample.spins,
             gates=gates,
             max_field=problem.hardware.strongest,
             waveform=waveform,
@@ -160,18 +165,31 @@ class Pulse:
         return self.waveform.at(time)
 
     def bloch(self, time: QuantitiesLike, start: ArrayLike = (0, 0, 1)) -> Floats:
-        """Return each spin's Bloch vector, from `start`, without coupling or distortion.
+        """Return each spin's Bloch vector, <I>/j, on the set-up that the pulse is `designed_for`.
 
-        Times in seconds, (n,), give (n, spins, 3).
+        That includes any residual field, couplings and chain. Times in seconds, (n,), give
+        (n, spins, 3). The vectors stay once the pulse is complete, which is after any ring-down.
+        `start` is one vector for all spins or one for each, (spins, 3).
         """
-        vector = si_array(start, "fraction", "start")
-        if vector.shape != (3,):
-            raise InputError(f"start: {start!r} is not a Bloch vector. Give three numbers.")
-        return su2.rotate(self._rotations(np.clip(as_seconds(time), 0.0, self.duration)), vector)
+        starts = si_array(start, "fraction", "start")
+        if starts.shape not in ((3,), (len(self.spins), 3)):
+            raise InputError(
+                f"start: {start!r} is not a Bloch vector. Give three numbers, or three for each "
+                "spin."
+            )
+        return self._bloch(as_seconds(time), np.broadcast_to(starts, (len(self.spins), 3)))
 
     def to_qutip(self, coupling: QuantityLike | None = None) -> Any:
-        """Return the Hamiltonian of the samples in rad/s as a `qutip.QobjEvo`, time in seconds."""
-        return to_qutip(SpinSystem(self.spins, coupling), self.waveform)
+        """Return the Hamiltonian in rad/s as a `qutip.QobjEvo`, with time in seconds.
+
+        It is that of the set-up that the pulse is `designed_for`, so a pulse shaped for a chain
+        is complete only after its ring-down. `coupling` replaces that set-up's couplings.
+        """
+        model = self.designed_for
+        system = model.system
+        if coupling is not None:
+            system = SpinSystem(self.spins, coupling, residual_field=system.residual_field)
+        return to_qutip(system, model.chain.respond(self.waveform, system))
 
     def summary(self) -> dict[str, Any]:
         """Return the pulse's figures in SI as plain data, as `--json` prints them."""
@@ -256,11 +274,7 @@ class Pulse:
         verdict = "proven" if proof.optimal else "proven, but short of the gap asked for"
         return [("Lower bound", f"{bound} (gap {proof.gap:.2g}, by {proof.argument}; {verdict})")]
 
-    def _rotations(self, time: Floats) -> Floats:
-        """Return each spin's propagator at times within the pulse; (...) to (..., spins, 4)."""
-        waveform = self.waveform
-        history = su2.running_product(uncoupled_steps(self.spins, waveform.field, waveform.step))
-        done = np.minimum(time * waveform.sample_rate, len(waveform)).astype(int)
-        field = np.vstack([waveform.field, np.zeros(3)])[done]
-        rest = (time - done * waveform.step)[..., None]
-        return su2.multiply(uncoupled_steps(self.spins, field, rest), history[done])
+    def _bloch(self, time: Floats, starts: Floats) -> Floats:
+        system, chain = self.designed_for.system, self.designed_for.chain
+        within = np.clip(time, 0.0, chain.complete_at(self.waveform))
+        return bloch_paths(system, chain.respond(self.waveform, system), starts, within)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spintoc import su2
 from spintoc.aliases import Floats, GatesLike, Progress, QuantityLike, SpinsLike
 from spintoc.angular import powers
 from spintoc.errors import InputError, warn
 from spintoc.estimate import estimates
 from spintoc.goals.goal import Goal
-from spintoc.sim.operators import has_drift
 from spintoc.sim.playing import constant_runs
 from spintoc.sim.propagation import require_tesla
 from spintoc.sim.purpose import purpose_of
@@ -21,6 +21,7 @@ from spintoc.units import positive_si, to_si, whole_number
 from spintoc.waveform import Waveform, WaveformLike, as_waveform
 
 _BATCH = 10**7  # rotations to a call of the kernel, which is deaf to Ctrl-C; about 0.1 s
+_BATCH_IN_NUMPY = 10**5
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +48,10 @@ def robustness_map(
     """Scale each axis of a waveform by 1 + error, for errors from -span to span.
 
     The spins and the gates are by default the waveform's own. As in the paper, the spins are
-    uncoupled, and the chain is otherwise perfect unless the waveform was shaped for another. The
-    rotations are smooth in the errors, so a fine map is interpolated, to rounding, from
-    Chebyshev nodes.
+    uncoupled. The chain is otherwise perfect and there is no residual field, unless the waveform
+    was shaped for one. The rotations are smooth in the errors, so a fine map is interpolated, to
+    rounding, from Chebyshev nodes.
     """
-    from spintoc.sim.kernels import scaled_rotations
-
     system = uncoupled_system(waveform, spins)
     require_tesla(system, as_waveform(waveform))
     goal = uncoupled_goal(waveform, system, gates)
@@ -60,7 +59,10 @@ def robustness_map(
     if most > 1:
         raise InputError(f"span: {span!r} is above 100 %. Write it like 10% or 0.1.")
     played, repeat = at_the_sample(waveform, system), 1
-    if isinstance(played, Train):  # uncoupled spins rest in the delays, however they are rounded
+    purpose = purpose_of(waveform)
+    static = purpose.designed_for.system.residual_field if purpose else np.zeros(3)
+    # Without a residual field the spins rest in the delays, however those are rounded.
+    if isinstance(played, Train) and (not static.any() or played.patterns(0) == 1):
         repeat, played = played.repeat, played.once
     field, seconds = constant_runs(played)
     gammas, kinds = np.unique(system.gammas, return_inverse=True)
@@ -69,12 +71,13 @@ def robustness_map(
     grid = np.stack(np.meshgrid(*nodes, indexing="ij"), axis=-1)
     scales = 1 + most * grid.reshape(-1, 3)
 
-    progress, batch = progress or estimates("Mapping"), max(_BATCH // len(field), 1)
+    progress = progress or estimates("Mapping")
+    batch = max((_BATCH_IN_NUMPY if static.any() else _BATCH) // len(field), 1)
     reached = np.empty((len(scales), len(gammas), 4))
     for kind, gamma in enumerate(gammas):
-        turns = -0.5 * gamma * field * seconds[:, None]
+        turns, drifts = (-0.5 * gamma * part * seconds[:, None] for part in (field, static))
         for first in range(0, len(scales), batch):
-            reached[first : first + batch, kind] = scaled_rotations(turns, scales[first:][:batch])
+            reached[first : first + batch, kind] = _rotations(turns, drifts, scales[first:][:batch])
             done = kind * len(scales) + min(first + batch, len(scales))
             progress(done, len(gammas) * len(scales))
     fidelity = np.empty((points, points, points))
@@ -101,14 +104,23 @@ def at_the_sample(waveform: WaveformLike, system: SpinSystem) -> Waveform:
     """Return the field after the chain, if any, that the waveform relies on."""
     purpose = purpose_of(waveform)
     model = purpose and (purpose.exported_for if purpose.predistorted else purpose.shaped_for)
-    if purpose and purpose.shaped_for and has_drift(purpose.shaped_for.system):
+    if purpose and purpose.shaped_for and purpose.shaped_for.system.pairs:
         warn(
-            "The waveform was shaped for couplings or a residual field, which the map leaves "
-            "out, so its centre is not the design's fidelity. Use `simulate` for that."
+            "The waveform was shaped for couplings, which the map leaves out, so its centre is "
+            "not the design's fidelity. Use `simulate` for that."
         )
     if not model or model.chain.is_faithful:
         return as_waveform(waveform)
     return model.past_the_diodes().chain.respond(waveform, system)
+
+
+def _rotations(turns: Floats, drifts: Floats, scales: Floats) -> Floats:
+    """Multiply exp(-i (scale * turn + drift).sigma) over (n, 3) each; scales (m, 3) to (m, 4)."""
+    from spintoc.sim.kernels import scaled_rotations
+
+    if not drifts.any():
+        return scaled_rotations(turns, scales)
+    return su2.ordered_product(su2.exp(turns[:, None] * scales + drifts[:, None]))
 
 
 def _nodes(swing: float, points: int) -> tuple[Floats, Floats]:
