@@ -6,7 +6,7 @@ import casadi
 import numpy as np
 from scipy.linalg import expm, logm
 
-from spintoc import su2
+from spintoc.algebra import su2
 
 _OPTIONS = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes", "max_iter": 500}}
 

@@ -25,7 +25,7 @@ def random_gates(count, spins=2, seed=0):
     """Return Haar-random gates of determinant 1, (spins, count, 2, 2)."""
     import numpy as np
 
-    from spintoc import su2
+    from spintoc.algebra import su2
 
     quaternions = np.random.default_rng(seed).normal(size=(spins, count, 4))
     quaternions /= np.linalg.norm(quaternions, axis=-1, keepdims=True)

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from spintoc import InputError, SpintocWarning, atomic, design, lab
+from spintoc import InputError, SpintocWarning, design, lab
+from spintoc.runtime import atomic_files
 
 OLD = {"x": b"old x", "z": b"old z"}  # y is new
 NEW = dict.fromkeys("xyz", b"new")
@@ -22,7 +23,7 @@ chain = { tesla_per_volt = "250 uT/V" }
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
-    monkeypatch.setattr(atomic, "_PAUSES", (0, 0))
+    monkeypatch.setattr(atomic_files, "_PAUSES", (0, 0))
     for name, content in OLD.items():
         (tmp_path / name).write_bytes(content)
     return tmp_path
@@ -73,9 +74,9 @@ def contents(folder):
 
 
 def write_set(folder):
-    with atomic.all_or_nothing():
+    with atomic_files.all_or_nothing():
         for name in NEW:
-            atomic.write_text(folder / name, "new")
+            atomic_files.write_text(folder / name, "new")
 
 
 @pytest.mark.parametrize("name", NEW)
@@ -143,16 +144,16 @@ def test_scratch_that_cannot_be_deleted_does_not_fail_the_writing(folder, watch)
 
 
 def test_a_failed_set_is_no_part_of_the_set_around_it(folder):
-    with atomic.all_or_nothing():
-        with pytest.raises(InputError), atomic.all_or_nothing():
-            atomic.write_text(folder / "x", "new")
-            atomic.write_text(folder / "missing" / "z", "new")
-        atomic.write_text(folder / "y", "new")
+    with atomic_files.all_or_nothing():
+        with pytest.raises(InputError), atomic_files.all_or_nothing():
+            atomic_files.write_text(folder / "x", "new")
+            atomic_files.write_text(folder / "missing" / "z", "new")
+        atomic_files.write_text(folder / "y", "new")
     assert contents(folder) == OLD | {"y": b"new"}
 
 
 def test_every_folder_made_for_a_failed_set_is_removed(folder):
-    with pytest.raises(KeyboardInterrupt), atomic.new_folder(folder / "a" / "b"):
+    with pytest.raises(KeyboardInterrupt), atomic_files.new_folder(folder / "a" / "b"):
         raise KeyboardInterrupt
     assert not (folder / "a").exists()
 

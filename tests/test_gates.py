@@ -4,8 +4,8 @@ import pytest
 from oracles import infidelity, rot
 
 from spintoc import InputError, rotation
+from spintoc.algebra.gates import as_gate, as_gates, count_gates
 from spintoc.errors import SpintocWarning
-from spintoc.gates import as_gate, as_gates, count_gates
 
 UNITS = pint.UnitRegistry()
 

@@ -6,9 +6,9 @@ from scipy.linalg import expm
 from scipy.stats import unitary_group
 
 from spintoc import InputError, SpinSystem
-from spintoc.blocks import ungrouped
-from spintoc.goals.canonical import canonical_coordinates, least_coupling_time
-from spintoc.goals.reading import gate_goal, state_goal
+from spintoc.algebra.spin_blocks import ungrouped
+from spintoc.goals.parsing import gate_goal, state_goal
+from spintoc.goals.speed_limit import canonical_coordinates, least_coupling_time
 from spintoc.goals.stored import goal_from_data
 
 PAIR = SpinSystem("1H,13C")

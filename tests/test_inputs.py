@@ -7,9 +7,9 @@ from oracles import GAMMA, SIGMA, infidelity, rot
 from scipy.linalg import expm
 
 from spintoc import InputError, Waveform, rotation
-from spintoc.atomic import all_or_nothing, atomic_path, write_text
-from spintoc.gates import as_gate, describe_gate
-from spintoc.nuclei import as_spin
+from spintoc.algebra.gates import as_gate, describe_gate
+from spintoc.runtime.atomic_files import all_or_nothing, atomic_path, write_text
+from spintoc.spins.nuclei import as_spin
 from spintoc.units import format_si, to_si
 
 UNITS = pint.UnitRegistry()

@@ -9,11 +9,13 @@ import numba
 import pytest
 from numba.core import caching, cpu, dispatcher, event, serialize
 
-from spintoc import compiler, jit
+from spintoc.runtime import compiler, jit
 
-INNER = "from spintoc.jit import kernel\n@kernel(inline={})\ndef inner(x):\n    return {} / x\n"
+INNER = (
+    "from spintoc.runtime.jit import kernel\n@kernel(inline={})\ndef inner(x):\n    return {} / x\n"
+)
 OUTER = (
-    "from spintoc.jit import kernel\nfrom toy_inner import inner\n"
+    "from spintoc.runtime.jit import kernel\nfrom toy_inner import inner\n"
     "@kernel(fastmath={'contract'}, allocates=False)\ndef outer(x):\n    return inner(x) + 1\n"
 )
 
@@ -149,12 +151,12 @@ CACHE_CHANGES = {
 @pytest.mark.parametrize("change", CACHE_CHANGES)
 def test_a_changed_numba_compiles_without_a_cache(fresh, monkeypatch, caplog, change):
     assert not was_cached(fresh())
-    monkeypatch.delitem(sys.modules, "spintoc.kernel_cache")
+    monkeypatch.delitem(sys.modules, "spintoc.runtime.numba_cache")
     CACHE_CHANGES[change](monkeypatch)
     try:
         assert [fresh(8)(2.0), fresh(10)(2.0)] == [5, 6]  # never the stale code
     finally:
-        sys.modules.pop("spintoc.kernel_cache", None)
+        sys.modules.pop("spintoc.runtime.numba_cache", None)
     assert caplog.text.count("without a cache") == 1
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.constants import value
 
 from spintoc import Spin
-from spintoc.nuclei import GYROMAGNETIC_RATIOS, as_spin, same_species
+from spintoc.spins.nuclei import GYROMAGNETIC_RATIOS, as_spin, same_species
 
 # Bare nuclei in 1e7 rad/(s T), from their magnetic moments (Harris et al. 2001).
 BARE = {

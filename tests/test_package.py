@@ -10,7 +10,8 @@ import pytest
 import spintoc
 
 PACKAGE = Path(spintoc.__file__).parent
-FLOORS = ["optimal", "goals", "sim", "pulses"]
+FLOORS = ["runtime", "algebra", "waveforms", "spins", "optimal", "hardware", "goals"]
+FLOORS += ["evolution", "sim", "pulses"]
 FLOORS += ["lab.tables", "lab.instruments", "lab.formats", "lab.calibration", "lab.signals", "lab"]
 FLOORS += ["paper", "plot", "cli"]
 
@@ -79,7 +80,7 @@ def test_an_exact_design_and_its_proof_need_no_compiler():
 
 
 def test_compiling_is_announced_once_and_then_cached(tmp_path):
-    code = "from spintoc.sim.kernels import cos_and_sinc as f; print(f(0.0))"
+    code = "from spintoc.evolution.kernels import cos_and_sinc as f; print(f(0.0))"
     first, second = (python(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
     assert first.stdout == second.stdout == "(1.0, 1.0)\n"
     assert first.stderr.count("compiling") == 1
@@ -91,7 +92,7 @@ def test_kernels_run_with_nowhere_to_cache():
         "from numba.core import caching\n"
         "def refuse(self): raise PermissionError\n"
         "caching._CacheLocator.ensure_cache_path = refuse\n"
-        "from spintoc.sim.kernels import cos_and_sinc as f; print(f(0.0))"
+        "from spintoc.evolution.kernels import cos_and_sinc as f; print(f(0.0))"
     )
     assert done.stdout == "(1.0, 1.0)\n"
     assert "compiling" in done.stderr

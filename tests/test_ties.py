@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from spintoc import Spin, cnot, composite_pulse, design
-from spintoc.gates import as_gate
-from spintoc.nuclei import as_spin
+from spintoc.algebra.gates import as_gate
+from spintoc.algebra.ties import first_largest, first_least
 from spintoc.pulses import sequences
-from spintoc.ties import first_largest, first_least
+from spintoc.spins.nuclei import as_spin
 
 GATES = ["y180,I", "I,x90", "z180,I", "H,T", "X,X", "X,Y", "z90,120@1:1:-1", "180@1:1:1,I", "I,I"]
 

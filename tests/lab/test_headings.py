@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from spintoc import InputError, lab, read_trace
-from spintoc.gates import as_gate
+from spintoc.algebra.gates import as_gate
 from spintoc.lab.tables.gate_pairs import read_gate_pairs
 
 ROWS = "".join(f"{k},{2 * k + 1}\n" for k in range(6))

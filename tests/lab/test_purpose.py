@@ -15,7 +15,7 @@ from scipy.linalg import expm
 
 import spintoc
 from spintoc import InputError, Spin, SpintocWarning, lab, sim
-from spintoc.sim.purpose import purpose_of
+from spintoc.goals.purpose import purpose_of
 
 J, RATE, DROP, TESLA_PER_VOLT = 221.9, 2e6, 0.6, 250e-6
 CNOT = np.eye(4)[[0, 1, 3, 2]]

@@ -10,9 +10,9 @@ from scipy.linalg import expm
 from targets import compose, matrices, turn
 
 from spintoc import solve, solve_many
-from spintoc.jit import plain
 from spintoc.optimal.canonical import canonical_form
 from spintoc.optimal.cut_time import less_by_misses, miss, no_zero_passed
+from spintoc.runtime.jit import plain
 
 # Polynomials in which s and j of each of the three lengths are free symbols.
 RING, RHO, T, A, B, *REST = sp.ring("rho t a b s0 s1 s2 j0 j1 j2", sp.QQ)

@@ -11,7 +11,7 @@ from targets import RATIOS, families, matrices
 
 import spintoc
 from spintoc import InputError, solve, solve_many
-from spintoc.optimal import protocol, single
+from spintoc.optimal import single, solve_rows
 
 ROWS = reference_rows()
 ratios = st.sampled_from(RATIOS[:9])
@@ -48,7 +48,7 @@ def test_every_kind_of_target_is_reached(ratio, rng):
 
 
 def test_global_search_finds_the_reference_times_when_shooting_cannot(monkeypatch):
-    monkeypatch.setattr(protocol, "NEWTON_STEPS", 0)
+    monkeypatch.setattr(solve_rows, "NEWTON_STEPS", 0)
     for kind, ratio, pair, times in ROWS[::3]:
         found = solve_many(ratio, pair[:1], pair[1:])
         assert found.time[0] == pytest.approx(times["free"], rel=1e-8), (kind, ratio)

@@ -4,11 +4,11 @@ from oracles import infidelity, kron, play
 from scipy.optimize import approx_fprime, minimize
 
 from spintoc import SpinSystem, design, sim
+from spintoc.pulses.arguments import as_problem
 from spintoc.pulses.engine.layout import Domain, new_point, sweep_room
 from spintoc.pulses.engine.linearise import linearise
 from spintoc.pulses.engine.model import Model
 from spintoc.pulses.engine.step import project
-from spintoc.pulses.request import as_problem
 
 CHAIN = sim.DriveChain(
     rise_time=[5e-6, 1e-6, 0], bandwidth=3e5, crosstalk=np.diag([0.1, 0.2], 1), inhomogeneity=0.01

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from spintoc import InputError, SpintocWarning, Waveform
-from spintoc.pulses.events import Event
 from spintoc.pulses.square_parts import with_square_pulses
-from spintoc.waveform import join
+from spintoc.waveforms.events import Event
+from spintoc.waveforms.waveform import join
 
 
 def joined(*parts, **options):

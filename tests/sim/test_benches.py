@@ -9,7 +9,7 @@ import pytest
 from oracles import infidelity, kron, play, rot
 
 from spintoc import SpinSystem, SpintocWarning, cnot, design, lab, sim
-from spintoc.goals.reading import gate_goal
+from spintoc.goals.parsing import gate_goal
 
 SPINS = ["1H", "13C"]
 PULSE = design(SPINS, "x90,I", 2e-4, sample_rate=1e6)

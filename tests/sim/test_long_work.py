@@ -10,9 +10,10 @@ import qutip
 from oracles import GAMMA, hamiltonian, infidelity, kron, operators, play, rot
 from scipy.linalg import expm
 
-from spintoc import InputError, SpinSystem, SpintocWarning, Waveform, design, estimate, sim
-from spintoc.atomic import all_or_nothing, write_text
-from spintoc.sim import kernels, stepping
+from spintoc import InputError, SpinSystem, SpintocWarning, Waveform, design, sim
+from spintoc.evolution import kernels, piecewise
+from spintoc.runtime import time_left
+from spintoc.runtime.atomic_files import all_or_nothing, write_text
 
 SPINS, COUPLINGS = ["1H", "13C"], {(0, 1): 221.9}
 FORMIC = SpinSystem(SPINS, COUPLINGS)
@@ -60,7 +61,7 @@ def test_a_long_field_in_closed_form(times):
 
 
 def test_work_is_cut_into_batches_without_changing_it(monkeypatch):
-    monkeypatch.setattr(stepping, "_BATCH", 5e3)
+    monkeypatch.setattr(piecewise, "_BATCH", 5e3)
     field, seen = np.vstack([PULSE.waveform.field, np.full((200, 3), 4e-4)]), []
     ours = sim.propagate(FORMIC, Waveform(field, 1e6), progress=lambda *at: seen.append(at))
     np.testing.assert_allclose(ours, play(field, 1e-6, SPINS, COUPLINGS), atol=1e-11)
@@ -141,8 +142,8 @@ def test_a_fine_map_is_exact_between_its_nodes(span, points, rng):
 
 def test_long_work_says_how_long_is_left(monkeypatch):
     said, clock = [], iter([100, 101, 104, 105, 140])
-    monkeypatch.setattr(estimate, "monotonic", lambda: next(clock))
-    update = estimate.estimates("Mapping", said.append)
+    monkeypatch.setattr(time_left, "monotonic", lambda: next(clock))
+    update = time_left.estimates("Mapping", said.append)
     for done in (0, 1, 4, 5, 40):
         update(done, 124)
     assert said == ["Mapping: 3% done, about 2 min left.", "Mapping: 32% done, about 84 s left."]

@@ -10,8 +10,8 @@ from scipy.linalg import expm
 
 from spintoc import SpinSystem, Waveform, design, lab, sequence, sim
 from spintoc.goals.nearest import nearest_unitary
-from spintoc.goals.reading import gate_goal, state_goal
-from spintoc.sim.purpose import Purpose, labelled, purpose_of
+from spintoc.goals.parsing import gate_goal, state_goal
+from spintoc.goals.purpose import Purpose, labelled, purpose_of
 
 SPINS, COUPLINGS = ["1H", "13C"], {(0, 1): 221.9}
 PAIR, FORMIC = SpinSystem(SPINS), SpinSystem(SPINS, COUPLINGS)

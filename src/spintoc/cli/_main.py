@@ -6,9 +6,9 @@ import warnings
 from collections.abc import Sequence
 from functools import partial
 
-from spintoc import interrupts
 from spintoc.cli._commands import application as _application
 from spintoc.errors import SpintocError, SpintocWarning
+from spintoc.runtime import interrupts
 
 
 def _show_warning(said: set[str], message: Warning | str, *_: object, **__: object) -> None:

@@ -12,9 +12,9 @@ from spintoc.errors import InputError
 
 if TYPE_CHECKING:
     from spintoc.goals.goal import Goal
+    from spintoc.hardware.setup import Setup
     from spintoc.pulses.pulse import Pulse
-    from spintoc.sim.setup import Setup
-    from spintoc.waveform import Waveform
+    from spintoc.waveforms.waveform import Waveform
 
 PANELS = ("Input", "Target", "Hardware", "Method", "Output")
 

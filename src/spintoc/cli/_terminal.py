@@ -9,8 +9,8 @@ from typing import Any
 
 from spintoc.aliases import Progress
 from spintoc.errors import warn
-from spintoc.estimate import estimates
-from spintoc.interrupts import stop_if_pressed
+from spintoc.runtime.interrupts import stop_if_pressed
+from spintoc.runtime.time_left import estimates
 from spintoc.units import format_rows
 
 

@@ -28,7 +28,7 @@ def batch(
 
     from spintoc.lab.tables.gate_pairs import read_gate_pairs
     from spintoc.lab.tables.writer import require_table_name, write_results
-    from spintoc.pulses.table import COLUMNS, pulse_table
+    from spintoc.pulses.batch import COLUMNS, pulse_table
 
     opt.keep_inputs([pairs], [out])
     require_table_name(out)

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import spintoc
 from spintoc import lab
 from spintoc import plot as figures
-from spintoc.atomic import all_or_nothing
 from spintoc.cli import _measured as measured
 from spintoc.cli import _options as opt
 from spintoc.cli._terminal import no_effect, progress_bar, report
 from spintoc.errors import InputError
+from spintoc.runtime.atomic_files import all_or_nothing
 from spintoc.units import positive_si
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ def gain(
     """
     from spintoc.lab.tables.measurements import listed_files, sweep_columns
     from spintoc.sim.lines import strongest_line
-    from spintoc.waveform import axis_index
+    from spintoc.waveforms.waveform import axis_index
 
     opt.keep_inputs([sweep, setup], [plot])
     system = lab.load_setup(setup).system

@@ -7,11 +7,11 @@ from typing import Annotated
 import spintoc
 from spintoc import lab
 from spintoc import plot as figures
-from spintoc.atomic import all_or_nothing
 from spintoc.cli import _options as opt
 from spintoc.cli._problem import ProblemOptions
 from spintoc.cli._terminal import no_effect, progress_bar, report
 from spintoc.errors import InputError
+from spintoc.runtime.atomic_files import all_or_nothing
 from spintoc.units import positive_si
 
 PLACE = "Design", 1

@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 import spintoc
 from spintoc import lab
-from spintoc.atomic import all_or_nothing
 from spintoc.cli import _options as opt
 from spintoc.cli._terminal import no_effect, progress_bar, report
 from spintoc.errors import InputError
+from spintoc.runtime.atomic_files import all_or_nothing
 from spintoc.units import format_si
 
 PLACE = "Bench", 2
@@ -37,7 +37,7 @@ def export(
     Example:
         spintoc export pulse.json --setup lab.toml --out pulse.arb
     """
-    from spintoc.waveform import as_waveform
+    from spintoc.waveforms.waveform import as_waveform
 
     if not (out or events):
         raise InputError("Name a file to write: --out for the samples, or --events for a table.")

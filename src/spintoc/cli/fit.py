@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from spintoc import lab
 from spintoc import plot as figures
-from spintoc.atomic import all_or_nothing
 from spintoc.cli import _measured as measured
 from spintoc.cli import _options as opt
 from spintoc.cli._terminal import no_effect, progress_bar, report
 from spintoc.errors import InputError
+from spintoc.runtime.atomic_files import all_or_nothing
 
 if TYPE_CHECKING:
     from spintoc.lab.signals.lines import SignalFit

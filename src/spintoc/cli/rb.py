@@ -9,11 +9,11 @@ import typer
 import spintoc
 from spintoc import lab, sim
 from spintoc import plot as figures
-from spintoc.atomic import all_or_nothing, new_folder
 from spintoc.cli import _measured as measured
 from spintoc.cli import _options as opt
 from spintoc.cli._terminal import no_effect, progress_bar, report
 from spintoc.errors import InputError
+from spintoc.runtime.atomic_files import all_or_nothing, new_folder
 from spintoc.units import positive_si, to_si
 
 PLACE = "Simulate", 6
@@ -145,7 +145,7 @@ def rb(
 
 
 def _species(setup: "sim.Setup", name: str | None) -> int:
-    from spintoc.nuclei import as_spin, group_species
+    from spintoc.spins.nuclei import as_spin, group_species
 
     species = group_species(setup.system.spins)[0]
     names = [spin.name for spin in species]
@@ -163,7 +163,7 @@ def _require_room(
     setup: "sim.Setup",
 ) -> None:
     from spintoc.sim.benchmarking import typical_samples
-    from spintoc.waveform import MAX_SAMPLES
+    from spintoc.waveforms.waveform import MAX_SAMPLES
 
     sizes = typical_samples(lengths, count, gates, setup).values()
     for what, found, most in (

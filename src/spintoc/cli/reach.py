@@ -5,10 +5,10 @@ from typing import Annotated
 
 import spintoc
 from spintoc import plot as figures
-from spintoc.atomic import all_or_nothing
 from spintoc.cli import _options as opt
 from spintoc.cli._terminal import report
 from spintoc.errors import InputError, warn
+from spintoc.runtime.atomic_files import all_or_nothing
 
 PLACE = "Explore", 1
 
@@ -33,7 +33,7 @@ def reach(
     Example:
         spintoc reach --spins 1H,13C --gates y180,I --orbits orbits.png
     """
-    from spintoc.pulses.request import as_problem
+    from spintoc.pulses.arguments import as_problem
 
     problem = as_problem(spins, gates, 1.0, phase)
     geodesic = problem.ideal.path

@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Annotated
 
 from spintoc import plot as figures
-from spintoc.atomic import all_or_nothing, new_folder, write_text
 from spintoc.cli import _options as opt
 from spintoc.cli._terminal import progress_bar, report
+from spintoc.runtime.atomic_files import all_or_nothing, new_folder, write_text
 
 PLACE = "Explore", 2
 

@@ -33,13 +33,13 @@ def robustness(
     Example:
         spintoc robustness pulse.json --span 5% --points 11
     """
+    from spintoc.evolution.uncoupled import uncoupled_rotations
     from spintoc.goals.nearest import nearest_gates
-    from spintoc.sim.purpose import purpose_of
+    from spintoc.goals.purpose import purpose_of
     from spintoc.sim.robustness import at_the_sample, uncoupled_system
     from spintoc.sim.targets import uncoupled_goal
-    from spintoc.sim.uncoupled import uncoupled_rotations
-    from spintoc.train import Train
-    from spintoc.waveform import as_waveform
+    from spintoc.waveforms.train import Train
+    from spintoc.waveforms.waveform import as_waveform
 
     opt.keep_inputs([pulse], [plot])
     if pulse:

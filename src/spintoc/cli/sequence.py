@@ -9,7 +9,7 @@ from spintoc.cli import _options as opt
 from spintoc.cli._terminal import progress_bar, report
 
 if TYPE_CHECKING:
-    from spintoc.waveform import Waveform
+    from spintoc.waveforms.waveform import Waveform
 
 PLACE = "Design", 4
 
@@ -37,7 +37,7 @@ def sequence(
         spintoc sequence pulse.json 20us --repeat 10 --out train.csv
         spintoc sequence x:100uT:20us 1ms y:-100uT:20us --out two.events.csv
     """
-    from spintoc.sim.purpose import purpose_of
+    from spintoc.goals.purpose import purpose_of
 
     suffixes = (".json", ".csv", ".txt", ".tsv", ".dat", ".npz", ".mat", ".arb")
     read = [part for part in parts if part.lower().endswith(suffixes)]
@@ -56,7 +56,7 @@ def sequence(
 
 def _at_one_rate(names: list[str], sample_rate: str | None) -> "dict[str, Waveform]":
     """Read files, of which a table of square pulses without a rate follows the others."""
-    from spintoc.waveform import as_waveform
+    from spintoc.waveforms.waveform import as_waveform
 
     def read(rate: str | float | None) -> "dict[str, Waveform]":
         return {n: as_waveform(opt.read_pulse(Path(n), rate)) for n in dict.fromkeys(names)}

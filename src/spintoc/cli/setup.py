@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import Annotated
 
 from spintoc import lab
-from spintoc.atomic import write_text
 from spintoc.cli import _options as opt
 from spintoc.cli._terminal import report
 from spintoc.errors import InputError
+from spintoc.runtime.atomic_files import write_text
 
 PLACE = "Simulate", 1
 _OTHER_FORMATS = (".json", ".yaml", ".yml", ".csv", ".npz", ".mat", ".xlsx", ".arb")

@@ -6,9 +6,9 @@ from typing import Annotated
 
 from spintoc import lab, sim
 from spintoc import plot as figures
-from spintoc.atomic import all_or_nothing
 from spintoc.cli import _options as opt
 from spintoc.cli._terminal import progress_bar, report
+from spintoc.runtime.atomic_files import all_or_nothing
 
 PLACE = "Simulate", 2
 

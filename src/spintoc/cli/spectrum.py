@@ -8,10 +8,10 @@ import numpy as np
 from spintoc import lab, sim
 from spintoc import plot as figures
 from spintoc.aliases import Floats, Progress
-from spintoc.atomic import all_or_nothing
 from spintoc.cli import _options as opt
 from spintoc.cli._terminal import no_effect, progress_bar, report
 from spintoc.errors import InputError
+from spintoc.runtime.atomic_files import all_or_nothing
 from spintoc.units import positive_si, whole_number
 
 PLACE = "Simulate", 3

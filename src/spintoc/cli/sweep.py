@@ -12,15 +12,15 @@ import numpy as np
 
 from spintoc import lab, sim
 from spintoc import plot as figures
-from spintoc.atomic import all_or_nothing
 from spintoc.cli import _options as opt
 from spintoc.cli._terminal import no_effect, progress_bar, report
 from spintoc.cli.spectrum import write_signal
 from spintoc.errors import InputError, warn
+from spintoc.runtime.atomic_files import all_or_nothing
 from spintoc.units import format_si, positive_si, whole_number
 
 if TYPE_CHECKING:
-    from spintoc.sim.spectrometer import Sweep
+    from spintoc.sim.dc_sweeps import Sweep
 
 PLACE = "Simulate", 4
 

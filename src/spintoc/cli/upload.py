@@ -10,7 +10,7 @@ from spintoc.cli._terminal import no_effect, progress_bar, report
 from spintoc.errors import InputError, warn
 
 if TYPE_CHECKING:
-    from spintoc.sim.setup import Setup
+    from spintoc.hardware.setup import Setup
 
 PLACE = "Bench", 3
 _Channel = Annotated[str | None, opt.hardware("VISA address or alias, and channel, as ADDRESS@1.")]

@@ -38,7 +38,7 @@ def verify(
     Example:
         spintoc verify pulse.json trace.csv --setup lab.toml
     """
-    from spintoc.gates import describe_gate
+    from spintoc.algebra.gates import describe_gate
     from spintoc.lab.calibration.verification import verifiable_purpose
 
     if not (scale or setup):
@@ -105,8 +105,8 @@ def _spin_rows(
     goal: "Goal", sample: "spintoc.SpinSystem", gates: "Complexes"
 ) -> list[tuple[str, str]]:
     """Say what the measured field does to each spin alone; for a joint gate that says nothing."""
-    from spintoc import su2
-    from spintoc.gates import describe_gate
+    from spintoc.algebra import su2
+    from spintoc.algebra.gates import describe_gate
     from spintoc.goals.states import StateGoal
 
     rows, alone = [], ", without the coupling" * bool(sample.pairs)

@@ -4,10 +4,10 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from spintoc import su2
+from spintoc.algebra import su2
+from spintoc.algebra.gates import as_gates, describe_gate
+from spintoc.algebra.spin_blocks import Blocks
 from spintoc.aliases import Complexes
-from spintoc.blocks import Blocks
-from spintoc.gates import as_gates, describe_gate
 from spintoc.goals.goal import FreeEvolution, GoalReader, counted
 from spintoc.goals.operation import Operation, matrices_from_data, matrices_to_data
 

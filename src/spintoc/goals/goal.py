@@ -9,10 +9,10 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from spintoc import su2
+from spintoc.algebra import su2
+from spintoc.algebra.angular_momentum import log_fidelity, rotation_matrices
+from spintoc.algebra.spin_blocks import Blocks, ungrouped
 from spintoc.aliases import Complexes, Floats
-from spintoc.angular import log_fidelity, rotation_matrices
-from spintoc.blocks import Blocks, ungrouped
 
 FreeEvolution = Callable[[float], Complexes]  # from seconds to a sample's propagator, in blocks
 SpinNumbers = tuple[float, ...]  # one for each spin

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spintoc import su2
+from spintoc.algebra import su2
 from spintoc.aliases import Complexes, Floats
 from spintoc.goals.goal import Goal, SpinNumbers
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from spintoc.algebra.spin_blocks import Blocks, ungrouped
 from spintoc.aliases import Complexes, Floats
-from spintoc.blocks import Blocks, ungrouped
 from spintoc.goals.goal import FreeEvolution, Goal, Residual, SpinNumbers
-from spintoc.relaxation import process_fidelity
+from spintoc.spins.relaxation import process_fidelity
 
 
 @dataclass(frozen=True, eq=False)

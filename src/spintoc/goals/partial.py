@@ -7,16 +7,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from spintoc import su2
+from spintoc.algebra import su2
+from spintoc.algebra.angular_momentum import levels
+from spintoc.algebra.gates import as_unitary, describe_gate
+from spintoc.algebra.spin_blocks import Blocks
 from spintoc.aliases import Complexes, Floats
-from spintoc.angular import levels
-from spintoc.blocks import Blocks
 from spintoc.errors import InputError
-from spintoc.gates import as_unitary, describe_gate
 from spintoc.goals.gate import GateGoal
 from spintoc.goals.goal import Aim, FreeEvolution, Goal, GoalReader, Residual, SpinNumbers, counted
 from spintoc.goals.operation import matrices_from_data, matrices_to_data
-from spintoc.relaxation import process_fidelity
+from spintoc.spins.relaxation import process_fidelity
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 from functools import lru_cache, reduce
 from typing import Any, ClassVar
 
-from spintoc import su2
+from spintoc.algebra import su2
+from spintoc.algebra.angular_momentum import powers
+from spintoc.algebra.spin_blocks import Blocks
 from spintoc.aliases import Complexes
-from spintoc.angular import powers
-from spintoc.blocks import Blocks
 from spintoc.errors import InputError
 from spintoc.goals.gate import GateGoal
 from spintoc.goals.goal import FreeEvolution, Goal, GoalReader
 from spintoc.goals.operation import Operation
-from spintoc.train import MAX_REPEATS, power
 from spintoc.units import format_si, positive_si, whole_number
+from spintoc.waveforms.train import MAX_REPEATS, power
 
 _STEPS_DESCRIBED = 6
 

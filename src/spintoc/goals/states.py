@@ -6,9 +6,9 @@ from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
+from spintoc.algebra.angular_momentum import levels, spin_matrices
+from spintoc.algebra.spin_blocks import Blocks
 from spintoc.aliases import Complexes, Floats
-from spintoc.angular import levels, spin_matrices
-from spintoc.blocks import Blocks
 from spintoc.errors import InputError
 from spintoc.goals.goal import (
     Aim,
@@ -21,7 +21,7 @@ from spintoc.goals.goal import (
     joint,
 )
 from spintoc.optimal.circles import as_circles
-from spintoc.relaxation import shrinking
+from spintoc.spins.relaxation import shrinking
 
 Direction: TypeAlias = Floats | None  # a unit Bloch vector, or None for any
 

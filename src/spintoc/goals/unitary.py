@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, ClassVar
 
+from spintoc.algebra.angular_momentum import levels
+from spintoc.algebra.gates import as_unitary
+from spintoc.algebra.spin_blocks import Blocks
 from spintoc.aliases import Complexes
-from spintoc.angular import levels
-from spintoc.blocks import Blocks
 from spintoc.errors import InputError
-from spintoc.gates import as_unitary
-from spintoc.goals.canonical import least_coupling_time
 from spintoc.goals.goal import FreeEvolution, GoalReader, SpinNumbers
 from spintoc.goals.operation import Operation, matrices_from_data, matrices_to_data
+from spintoc.goals.speed_limit import least_coupling_time
 
 _EXCHANGED = {"CNOT": "CNOT (the second controls)", "CNOT (the second controls)": "CNOT"}
 

@@ -6,8 +6,8 @@ import math
 import numpy as np
 
 from spintoc.aliases import Floats
-from spintoc.jit import kernel
 from spintoc.optimal.enclosure import error_bounds, linearise
+from spintoc.runtime.jit import kernel
 
 _REACH = 6.2832  # just above 2 pi: a shortest geodesic has W this close to 0 or to P
 _OUTWARD = 2.0**-50

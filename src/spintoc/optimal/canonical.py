@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spintoc import su2
+from spintoc.algebra import su2
 from spintoc.aliases import Floats, Phase
 from spintoc.errors import InputError
 from spintoc.units import to_si

@@ -5,9 +5,9 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from spintoc.algebra.gates import as_phase
 from spintoc.aliases import Floats, Phase
 from spintoc.errors import InputError
-from spintoc.gates import as_phase
 from spintoc.optimal import integers
 from spintoc.optimal.boxes import least_time
 from spintoc.optimal.canonical import (

@@ -7,11 +7,11 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spintoc import su2
+from spintoc.algebra import su2
+from spintoc.algebra.ties import first_least
 from spintoc.aliases import Floats
 from spintoc.errors import InputError
 from spintoc.optimal.geodesic import DUST
-from spintoc.ties import first_least
 from spintoc.units import si_array
 
 # A quaternion (4,), a start and an end direction (2, 3), or None for a spin that may do anything.

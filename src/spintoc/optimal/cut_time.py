@@ -6,9 +6,9 @@ docs/proof.md derives each inequality and each allowance for rounding.
 
 import math
 
-from spintoc.jit import kernel
+from spintoc.algebra.su2_kernels import Quaternion, Triple, between, cross, dot, mix, times
 from spintoc.optimal.canonical import Canonical
-from spintoc.vectors import Quaternion, Triple, between, cross, dot, mix, times
+from spintoc.runtime.jit import kernel
 
 ROUNDING = 2.0**-48  # 32 unit roundoffs
 

@@ -3,7 +3,7 @@
 import math
 
 from spintoc.aliases import Floats
-from spintoc.jit import kernel
+from spintoc.runtime.jit import kernel
 
 _ROUNDOFF = 2.0**-53
 

@@ -8,8 +8,8 @@ held in tuples, so nothing is allocated.
 import math
 from typing import TypeAlias
 
-from spintoc.jit import kernel
-from spintoc.vectors import Triple
+from spintoc.algebra.su2_kernels import Triple
+from spintoc.runtime.jit import kernel
 
 Goal: TypeAlias = tuple[float, float, complex, complex]  # c_1, c_rho, and each Z + iY
 _Ray: TypeAlias = tuple[float, float, complex]  # t, w and exp(i polar angle of W)

@@ -8,11 +8,11 @@ from typing import Any, Generic, TypeVar, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spintoc import su2
+from spintoc.algebra import su2
 from spintoc.aliases import Complexes, Floats, Phase
-from spintoc.jit import plain
 from spintoc.optimal.cut_time import miss
 from spintoc.optimal.orbits import aligning_rotation
+from spintoc.runtime.jit import plain
 from spintoc.units import si_array
 
 # The final check: each spin ends within this angle, times 1 + the canonical time, of its gate.

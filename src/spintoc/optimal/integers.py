@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spintoc import su2
+from spintoc.algebra import su2
+from spintoc.algebra.gates import as_gate, as_phase, as_quaternions
 from spintoc.aliases import Floats, GateLike, Phase
 from spintoc.errors import InputError, SolveError
-from spintoc.gates import as_gate, as_phase, as_quaternions
 from spintoc.optimal.canonical import Canonical, canonical_form
 from spintoc.optimal.geodesic import DUST, Geodesic
 from spintoc.optimal.orbits import aligning_rotation

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from spintoc.algebra.gates import as_gate, as_phase, without_unit
 from spintoc.aliases import Complexes, Floats, Phase, Progress
 from spintoc.errors import InputError, SolveError
-from spintoc.gates import as_gate, as_phase, without_unit
 from spintoc.optimal.canonical import canonical_form
 from spintoc.optimal.certificate import DEFAULT_GAP
 from spintoc.optimal.geodesic import Geodesic, Parameters, Status
-from spintoc.optimal.protocol import read_rows
 from spintoc.optimal.single import CLASSES, solve_targets
+from spintoc.optimal.solve_rows import read_rows
 
 MAX_TARGETS = 100_000_000  # the result takes 136 bytes a target
 _CHUNK = 2048

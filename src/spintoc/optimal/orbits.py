@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from spintoc import su2
+from spintoc.algebra import su2
+from spintoc.algebra.gates import as_gates, as_quaternions
 from spintoc.aliases import Floats, GateLike
 from spintoc.errors import InputError
-from spintoc.gates import as_gates, as_quaternions
 from spintoc.optimal.canonical import pure_number
 
 

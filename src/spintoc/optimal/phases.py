@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spintoc import su2
+from spintoc.algebra import su2
+from spintoc.algebra.su2_kernels import Triple, dot, mix
 from spintoc.aliases import Floats, Ints, Progress
-from spintoc.jit import kernel, plain
 from spintoc.optimal.canonical import Canonical
 from spintoc.optimal.circles import Circle, without_symmetry
 from spintoc.optimal.cut_time import (
@@ -20,7 +20,7 @@ from spintoc.optimal.cut_time import (
 )
 from spintoc.optimal.geodesic import Status
 from spintoc.optimal.single import solve_targets
-from spintoc.vectors import Triple, dot, mix
+from spintoc.runtime.jit import kernel, plain
 
 _CORNERS = np.array([[-1, -1], [1, -1], [-1, 1], [1, 1]])
 _STARTS = 6  # of each kind

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spintoc import su2
+from spintoc.algebra import su2
 from spintoc.aliases import Floats
 from spintoc.optimal.canonical import canonical_form
 from spintoc.optimal.endpoints import before_first_zero

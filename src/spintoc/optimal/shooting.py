@@ -7,7 +7,7 @@ the speed and never the time.
 import math
 from typing import TypeAlias
 
-from spintoc.jit import kernel
+from spintoc.algebra.su2_kernels import Triple
 from spintoc.optimal.endpoints import (
     Goal,
     before_first_zero,
@@ -17,7 +17,7 @@ from spintoc.optimal.endpoints import (
     orbit_of,
     unit,
 )
-from spintoc.vectors import Triple
+from spintoc.runtime.jit import kernel
 
 Shot: TypeAlias = tuple[bool, Triple, complex]  # found, (t, a, b), the goal's turn
 

@@ -4,11 +4,10 @@ from typing import cast
 
 import numpy as np
 
+from spintoc.algebra.gates import as_gate, as_gates, as_phase, as_quaternions
 from spintoc.aliases import Complexes, Floats, GateLike, Ints, Phase
 from spintoc.errors import SolveError
-from spintoc.gates import as_gate, as_gates, as_phase, as_quaternions
-from spintoc.jit import sparingly
-from spintoc.optimal import protocol
+from spintoc.optimal import solve_rows
 from spintoc.optimal.boxes import least_time
 from spintoc.optimal.canonical import (
     Canonical,
@@ -19,6 +18,7 @@ from spintoc.optimal.canonical import (
 )
 from spintoc.optimal.geodesic import Geodesic, Status
 from spintoc.optimal.integers import one_spin_geodesic, turned_spin
+from spintoc.runtime.jit import sparingly
 
 CLASSES = {"free": 4, "su4": 2}
 _NO_HINTS = np.zeros((0, 4))
@@ -48,7 +48,9 @@ def _target(u1: GateLike, u2: GateLike | None, phase: Phase) -> Floats:
     """Return two gates as quaternions, (2, 4), by a short cut that suits a loop."""
     pair = as_gates(u1, 2) if u2 is None else (_matrix(u1), _matrix(u2))
     target, status = np.empty((1, 2, 4)), np.zeros(1, dtype=np.int64)
-    sparingly(protocol.read_rows, np.array([pair], dtype=complex), phase == "free", target, status)
+    sparingly(
+        solve_rows.read_rows, np.array([pair], dtype=complex), phase == "free", target, status
+    )
     if status[0]:  # the long way says what is wrong
         return as_quaternions(as_gates(pair, 2), phase)
     return target[0] + 0.0  # the sign of a zero would choose among equally short pulses
@@ -60,7 +62,7 @@ def _matrix(gate: GateLike) -> Complexes:
 
 
 def solve_target(form: Canonical, phase: Phase, target: Floats) -> Floats:
-    """Return `protocol.solve_rows`'s nine numbers for one target, (2, 4)."""
+    """Return `solve_rows.solve_rows`'s nine numbers for one target, (2, 4)."""
     rows, status = np.empty((1, 9)), _UNSOLVED.copy()
     solve_targets(form, CLASSES[phase], target[None], rows, status, brief=True)
     if status[0]:
@@ -74,21 +76,21 @@ def solve_target(form: Canonical, phase: Phase, target: Floats) -> Floats:
 def solve_targets(
     form: Canonical, classes: int, targets: Floats, rows: Floats, status: Ints, brief: bool = False
 ) -> None:
-    """Fill `rows` as `protocol.solve_rows` does: by shooting, or failing that by global search.
+    """Fill `rows` as `solve_rows.solve_rows` does: by shooting, or failing that by global search.
 
     A `brief` job is not worth compiling for, until there have been many.
     """
-    arguments = form, classes, targets, _NO_HINTS, protocol.NEWTON_STEPS, rows, status
+    arguments = form, classes, targets, _NO_HINTS, solve_rows.NEWTON_STEPS, rows, status
     if brief:
-        sparingly(protocol.solve_rows, *arguments)
+        sparingly(solve_rows.solve_rows, *arguments)
     else:
-        protocol.solve_rows(*arguments)
+        solve_rows.solve_rows(*arguments)
     if not np.count_nonzero(status):
         return
     for index in np.flatnonzero(status == Status.UNSOLVED):
         one = slice(index, index + 1)
         hints = _global_search(form, targets[index], classes)
-        protocol.solve_rows(form, classes, targets[one], hints, 100, rows[one], status[one])
+        solve_rows.solve_rows(form, classes, targets[one], hints, 100, rows[one], status[one])
 
 
 def _global_search(form: Canonical, target: Floats, count: int) -> Floats:

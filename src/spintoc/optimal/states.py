@@ -10,10 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from spintoc import su2
+from spintoc.algebra import su2
 from spintoc.aliases import Floats, Progress
 from spintoc.errors import InputError, SolveError
-from spintoc.jit import plain
 from spintoc.optimal.canonical import Canonical, canonical_form, pure_number
 from spintoc.optimal.certificate import (
     Certificate,
@@ -27,6 +26,7 @@ from spintoc.optimal.cut_time import ROUNDING, less_by_misses
 from spintoc.optimal.geodesic import DUST, MISS_PER_RADIAN, Geodesic
 from spintoc.optimal.phases import Torus
 from spintoc.optimal.single import solve, solve_target
+from spintoc.runtime.jit import plain
 
 FREE_GAP = 1e-3
 _SEARCH_CELLS = 4000

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spintoc import su2
-from spintoc.gates import as_gate
+from spintoc.algebra import su2
+from spintoc.algebra.gates import as_gate
 from spintoc.optimal.certificate import certify
 from spintoc.optimal.integers import solve_one_spin
 from spintoc.paper.experiments import Experiments
 from spintoc.pulses.composite import composite_pulse
-from spintoc.sim.operators import paulis
+from spintoc.sim.preparation import prepare
 from spintoc.sim.simulation import simulate
-from spintoc.sim.states import prepare
+from spintoc.spins.operators import paulis
 
 
 class Claim(NamedTuple):

@@ -5,20 +5,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spintoc.aliases import Floats, Progress
+from spintoc.hardware.setup import Setup
 from spintoc.lab.formats.setups import load_setup
 from spintoc.optimal.geodesic import Geodesic
 from spintoc.optimal.single import solve
 from spintoc.pulses.composite import composite_pulse
-from spintoc.pulses.designer import design
+from spintoc.pulses.design import design
 from spintoc.pulses.gate_sets import gate_set
 from spintoc.pulses.pulse import Pulse
 from spintoc.sim.benchmarking import randomized_benchmarking
+from spintoc.sim.dc_sweeps import Sweep, dc_sweep
 from spintoc.sim.decay import Decay
 from spintoc.sim.robustness import RobustnessMap, robustness_map
-from spintoc.sim.setup import Setup
 from spintoc.sim.simulation import Budget, Simulation, error_budget, simulate
-from spintoc.sim.spectrometer import Sweep, dc_sweep
-from spintoc.waveform import AXES
+from spintoc.waveforms.waveform import AXES
 
 
 @dataclass(frozen=True, eq=False)

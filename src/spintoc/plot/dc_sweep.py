@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from matplotlib.figure import Figure
 
 from spintoc.plot.figure import COLOURS, new_figure, require_results, scale_for
-from spintoc.sim.spectrometer import Sweep
+from spintoc.sim.dc_sweeps import Sweep
 
 
 def plot_dc_sweep(sweeps: Sweep | Sequence[Sweep]) -> Figure:

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from spintoc.aliases import Complexes, Floats
-from spintoc.goals.canonical import canonical_coordinates
+from spintoc.evolution.propagation import propagate
+from spintoc.goals.speed_limit import canonical_coordinates
 from spintoc.plot.figure import COLOURS, DASHES, literal, scale_for
 from spintoc.pulses.pulse import Pulse
-from spintoc.sim.propagation import propagate
-from spintoc.waveform import Waveform
+from spintoc.waveforms.waveform import Waveform
 
 _POINTS = 300
 

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from matplotlib.figure import Figure
 
 from spintoc.aliases import Floats
-from spintoc.atomic import as_path, atomic_path
 from spintoc.errors import InputError
-from spintoc.waveform import AXES
+from spintoc.runtime.atomic_files import as_path, atomic_path
+from spintoc.waveforms.waveform import AXES
 
 # Okabe and Ito's colours; the dashes keep the curves apart in grey print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")

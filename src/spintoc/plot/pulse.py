@@ -10,14 +10,14 @@ from matplotlib.figure import Figure
 from spintoc.aliases import Floats
 from spintoc.errors import InputError
 from spintoc.goals.states import StateGoal
-from spintoc.nuclei import group_species
+from spintoc.hardware.limits import Limits
 from spintoc.plot.entanglement import draw_entanglement
 from spintoc.plot.figure import COLOURS, DASHES, literal, new_figure, scale_for
 from spintoc.pulses.exact import ExactPulse
 from spintoc.pulses.pulse import Pulse
-from spintoc.sim.limits import Limits
+from spintoc.spins.nuclei import group_species
 from spintoc.units import format_si
-from spintoc.waveform import AXES
+from spintoc.waveforms.waveform import AXES
 
 _ELEVATION, _AZIMUTH = 18, 30  # degrees
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from spintoc.aliases import Floats
 from spintoc.plot.figure import COLOURS, literal, new_figure, require_results
 from spintoc.sim.robustness import RobustnessMap
-from spintoc.waveform import AXES
+from spintoc.waveforms.waveform import AXES
 
 _LEVELS = (0.0, 0.8, 0.9, 0.95, 0.98, 0.99, 0.999, 1.0)
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from spintoc.pulses.problem import Problem
-from spintoc.sim.operators import free_hamiltonian
+from spintoc.spins.operators import free_hamiltonian
 
 
 def lower_bound(problem: Problem) -> float:

@@ -6,15 +6,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from spintoc import su2
+from spintoc.algebra import su2
+from spintoc.algebra.ties import first_least
 from spintoc.aliases import Floats, GatesLike, QuantityLike, SpinsLike
 from spintoc.errors import InputError
-from spintoc.nuclei import Spin
+from spintoc.pulses.arguments import as_problem
 from spintoc.pulses.problem import USUAL_RATE
 from spintoc.pulses.pulse import BALL_MARGIN, Pulse
-from spintoc.pulses.request import as_problem
-from spintoc.ties import first_least
-from spintoc.waveform import Waveform, require_room, whole_samples
+from spintoc.spins.nuclei import Spin
+from spintoc.waveforms.waveform import Waveform, require_room, whole_samples
 
 _MOST_HALF_TURNS = 25
 _MISMATCH = 0.1  # of a half turn: how far from whole turns a pi pulse may leave the other spin

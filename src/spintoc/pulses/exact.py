@@ -7,16 +7,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from spintoc import su2
+from spintoc.algebra import su2
 from spintoc.aliases import Floats, QuantitiesLike
+from spintoc.evolution.uncoupled import uncoupled_rotations, uncoupled_steps
 from spintoc.optimal.geodesic import Geodesic
-from spintoc.pulses.coupling_limit import coupling_limit
 from spintoc.pulses.ideal import Ideal
 from spintoc.pulses.problem import Problem
 from spintoc.pulses.pulse import BALL_MARGIN, Pulse
-from spintoc.sim.uncoupled import uncoupled_rotations, uncoupled_steps
+from spintoc.pulses.tolerated_coupling import coupling_limit
 from spintoc.units import format_si
-from spintoc.waveform import AXES, Waveform, as_seconds, whole_samples
+from spintoc.waveforms.waveform import AXES, Waveform, as_seconds, whole_samples
 
 # With fewer samples to a turn of the field, correcting them would make a different pulse.
 _SAMPLES_PER_TURN = 16

@@ -7,22 +7,22 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from spintoc import su2
+from spintoc.algebra import su2
+from spintoc.algebra.gates import as_gates
 from spintoc.aliases import Complexes, Floats
 from spintoc.errors import InputError
-from spintoc.gates import as_gates
 from spintoc.goals.gate import GateGoal
-from spintoc.nuclei import group_species
+from spintoc.goals.purpose import LabelledWaveform, labelled
+from spintoc.hardware.setup import Setup, as_setup
 from spintoc.optimal.orbits import aligning_rotation
 from spintoc.pulses.composite import composite_pulse
-from spintoc.pulses.designer import design
+from spintoc.pulses.design import design
 from spintoc.pulses.problem import USUAL_RATE
 from spintoc.pulses.pulse import Pulse
-from spintoc.sim.purpose import LabelledWaveform, labelled
-from spintoc.sim.setup import Setup, as_setup
 from spintoc.sim.simulation import simulate
+from spintoc.spins.nuclei import group_species
 from spintoc.units import whole_number
-from spintoc.waveform import Waveform
+from spintoc.waveforms.waveform import Waveform
 
 METHODS = ("time-optimal", "composite", "refined")
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from spintoc.aliases import Floats
 from spintoc.errors import InputError
-from spintoc.sim.chain import DriveChain
-from spintoc.sim.converter import Converter
-from spintoc.sim.limits import Limits
-from spintoc.sim.setup import PEAK_VOLTS, Setup
-from spintoc.spin_system import SpinSystem
-from spintoc.waveform import Waveform
+from spintoc.hardware.chain import DriveChain
+from spintoc.hardware.converter import Converter
+from spintoc.hardware.limits import Limits
+from spintoc.hardware.setup import PEAK_VOLTS, Setup
+from spintoc.spins.system import SpinSystem
+from spintoc.waveforms.waveform import Waveform
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,16 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spintoc import su2
+from spintoc.algebra import su2
+from spintoc.algebra.ties import first_largest
 from spintoc.aliases import Floats, Phase
 from spintoc.goals.goal import Aim
-from spintoc.nuclei import Spin
 from spintoc.optimal.certificate import Certificate, bound_for_near_misses, certificate, certify
 from spintoc.optimal.circles import FreeTarget
 from spintoc.optimal.geodesic import Geodesic, Parameters
 from spintoc.optimal.single import solve
 from spintoc.optimal.states import FREE_GAP, bound_for_free_misses, certify_free, solve_free
-from spintoc.ties import first_largest
+from spintoc.spins.nuclei import Spin
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from spintoc.aliases import GatesLike, QuantityLike, SpinsLike
 from spintoc.errors import InputError
+from spintoc.pulses.arguments import as_problem
 from spintoc.pulses.exact import ExactPulse, exact_pulse
 from spintoc.pulses.problem import USUAL_RATE
-from spintoc.pulses.request import as_problem
 
 
 def design_pairs(

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from spintoc import su2
+from spintoc.algebra import su2
 from spintoc.aliases import Floats, Phase
 from spintoc.errors import InputError
+from spintoc.evolution.infidelity import infidelities
 from spintoc.goals.goal import Aim, Goal
-from spintoc.nuclei import Spin, group_species
 from spintoc.pulses.hardware import Hardware
 from spintoc.pulses.ideal import Ideal, slowest_pair
-from spintoc.sim.operators import has_drift
-from spintoc.sim.scoring import infidelities
-from spintoc.spin_system import SpinSystem
-from spintoc.waveform import Waveform
+from spintoc.spins.nuclei import Spin, group_species
+from spintoc.spins.operators import has_drift
+from spintoc.spins.system import SpinSystem
+from spintoc.waveforms.waveform import Waveform
 
 MAX_SPECIES = MAX_COUPLED_SPINS = 5
 USUAL_RATE = 1e7  # hertz

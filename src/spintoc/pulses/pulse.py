@@ -10,28 +10,28 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spintoc import su2
+from spintoc.algebra import su2
+from spintoc.algebra.gates import describe_gate
 from spintoc.aliases import Complexes, Floats, QuantitiesLike, QuantityLike
 from spintoc.errors import InputError, SolveError
-from spintoc.gates import describe_gate
+from spintoc.evolution.uncoupled import rotations_between
 from spintoc.goals.gate import GateGoal
 from spintoc.goals.goal import Goal
 from spintoc.goals.nearest import nearest_gates
+from spintoc.goals.purpose import LabelledWaveform, Purpose
 from spintoc.goals.unitary import UnitaryGoal
-from spintoc.nuclei import Spin
+from spintoc.hardware.limits import Limits
+from spintoc.hardware.setup import Setup
 from spintoc.optimal.certificate import Certificate
 from spintoc.optimal.geodesic import Geodesic
-from spintoc.pulses.events import Event, events_of
 from spintoc.pulses.problem import Problem
 from spintoc.sim.bloch import bloch_paths
-from spintoc.sim.limits import Limits
-from spintoc.sim.operators import to_qutip
-from spintoc.sim.purpose import LabelledWaveform, Purpose
-from spintoc.sim.setup import Setup
-from spintoc.sim.uncoupled import rotations_between
-from spintoc.spin_system import SpinSystem
+from spintoc.sim.qutip_bridge import to_qutip
+from spintoc.spins.nuclei import Spin
+from spintoc.spins.system import SpinSystem
 from spintoc.units import format_rows, format_si, si_array
-from spintoc.waveform import Waveform, as_seconds
+from spintoc.waveforms.events import Event, events_of
+from spintoc.waveforms.waveform import Waveform, as_seconds
 
 # Samples stay this far inside the ball, so they still lie in it when rounded to 12 digits.
 BALL_MARGIN = 1e-11

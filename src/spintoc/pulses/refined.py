@@ -9,12 +9,12 @@ import numpy as np
 from spintoc.aliases import Progress
 from spintoc.errors import InputError, SolveError
 from spintoc.pulses.bounds import lower_bound
-from spintoc.pulses.events import Event
 from spintoc.pulses.problem import Problem
 from spintoc.pulses.pulse import Pulse
-from spintoc.sim.operators import has_drift
+from spintoc.spins.operators import has_drift
 from spintoc.units import format_si
-from spintoc.waveform import Waveform, whole_samples
+from spintoc.waveforms.events import Event
+from spintoc.waveforms.waveform import Waveform, whole_samples
 
 _LOOSE = 1.05  # times the lower bound, beyond which it says little about a better pulse
 

@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from spintoc.errors import warn
 from spintoc.goals.goal import Goal
 from spintoc.goals.operation import Operation
+from spintoc.goals.purpose import purpose_of
 from spintoc.goals.sequence import SequenceGoal
-from spintoc.sim.purpose import purpose_of
-from spintoc.train import Train
 from spintoc.units import format_si
-from spintoc.waveform import Waveform, join
+from spintoc.waveforms.train import Train
+from spintoc.waveforms.waveform import Waveform, join
 
 _Steps = list[Operation | float]
 _NOTICEABLE = 2e-3  # radians of free evolution, which cost an infidelity of about 1e-6

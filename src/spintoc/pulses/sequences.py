@@ -5,25 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spintoc.algebra.gates import as_gate
 from spintoc.aliases import Complexes, QuantityLike, SpinsLike
 from spintoc.errors import InputError, warn
-from spintoc.gates import as_gate
+from spintoc.evolution.propagation import propagate
+from spintoc.evolution.uncoupled import rotations_between
 from spintoc.goals.gate import GateGoal
 from spintoc.goals.goal import Goal
 from spintoc.goals.nearest import nearest_gates, nearest_unitary
 from spintoc.goals.operation import Operation
-from spintoc.goals.unitary import UnitaryGoal
-from spintoc.nuclei import Spin, as_spins, spin_numbers
-from spintoc.pulses.composite import composite_pulse
-from spintoc.pulses.designer import design
-from spintoc.pulses.events import Event
-from spintoc.pulses.problem import USUAL_RATE
-from spintoc.pulses.pulse import Pulse
-from spintoc.pulses.ring_down import spaced
-from spintoc.pulses.square_parts import with_square_pulses
-from spintoc.sim.operators import has_drift
-from spintoc.sim.propagation import propagate
-from spintoc.sim.purpose import (
+from spintoc.goals.purpose import (
     LabelledWaveform,
     Purpose,
     counterparts,
@@ -31,13 +22,22 @@ from spintoc.sim.purpose import (
     purpose_of,
     spin_names,
 )
-from spintoc.sim.setup import Setup
+from spintoc.goals.unitary import UnitaryGoal
+from spintoc.hardware.setup import Setup
+from spintoc.pulses.composite import composite_pulse
+from spintoc.pulses.design import design
+from spintoc.pulses.problem import USUAL_RATE
+from spintoc.pulses.pulse import Pulse
+from spintoc.pulses.ring_down import spaced
+from spintoc.pulses.square_parts import with_square_pulses
 from spintoc.sim.targets import ideal_goal
-from spintoc.sim.uncoupled import rotations_between
-from spintoc.spin_system import SpinSystem
-from spintoc.train import MAX_REPEATS, Train
+from spintoc.spins.nuclei import Spin, as_spins, spin_numbers
+from spintoc.spins.operators import has_drift
+from spintoc.spins.system import SpinSystem
 from spintoc.units import format_si, positive_si, to_si, whole_number
-from spintoc.waveform import (
+from spintoc.waveforms.events import Event
+from spintoc.waveforms.train import MAX_REPEATS, Train
+from spintoc.waveforms.waveform import (
     AXES,
     MAX_SAMPLES,
     HoldsWaveform,

@@ -8,12 +8,12 @@ import numpy as np
 
 from spintoc.aliases import GatesLike, OneOrEach, Progress, QuantityLike, SpinsLike
 from spintoc.errors import InputError, SolveError, SpintocError
-from spintoc.goals.reading import DirectionsLike
+from spintoc.goals.parsing import DirectionsLike
+from spintoc.hardware.setup import Setup
+from spintoc.pulses.arguments import Couplings, as_problem, checked_infidelity
 from spintoc.pulses.problem import Problem
 from spintoc.pulses.pulse import Pulse
 from spintoc.pulses.refined import RefinedPulse, TooFewPulsesError, refine
-from spintoc.pulses.request import Couplings, as_problem, checked_infidelity
-from spintoc.sim.setup import Setup
 from spintoc.sim.simulation import simulate
 
 

@@ -7,23 +7,23 @@ from itertools import islice
 
 import numpy as np
 
-from spintoc import su2
+from spintoc.algebra import su2
+from spintoc.algebra.gates import as_gate
 from spintoc.aliases import Complexes, Floats, Progress, QuantityLike
 from spintoc.errors import InputError
-from spintoc.gates import as_gate
+from spintoc.evolution.infidelity import converted, through
 from spintoc.goals.gate import GateGoal
-from spintoc.nuclei import group_species
-from spintoc.relaxation import shrinking
+from spintoc.goals.purpose import Purpose, labelled, purpose_of
+from spintoc.hardware.setup import Setup, as_setup
 from spintoc.sim.decay import Decay, fit_decay
 from spintoc.sim.magnetometer import polarisations, with_noise
 from spintoc.sim.mismatch import warn_of_mismatch
-from spintoc.sim.operators import has_drift
-from spintoc.sim.purpose import Purpose, labelled, purpose_of
-from spintoc.sim.scoring import converted, through
-from spintoc.sim.setup import Setup, as_setup
-from spintoc.sim.states import prepared
+from spintoc.sim.preparation import prepared
+from spintoc.spins.nuclei import group_species
+from spintoc.spins.operators import has_drift
+from spintoc.spins.relaxation import shrinking
 from spintoc.units import whole_number
-from spintoc.waveform import Waveform, as_waveform, join
+from spintoc.waveforms.waveform import Waveform, as_waveform, join
 
 LENGTHS = (0, 1, 2, 4, 8, 12, 16, 24, 32, 48, 64)
 MAX_GATES = 10_000_000  # Clifford gates in all sequences together

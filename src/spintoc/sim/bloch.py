@@ -4,15 +4,15 @@ import itertools
 
 import numpy as np
 
-from spintoc import su2
+from spintoc.algebra import su2
 from spintoc.aliases import Floats
-from spintoc.sim import stepping
-from spintoc.sim.model import Model
-from spintoc.sim.playing import constant_runs
-from spintoc.sim.states import turn_from_z
-from spintoc.sim.uncoupled import uncoupled_steps
-from spintoc.spin_system import SpinSystem
-from spintoc.waveform import Waveform
+from spintoc.evolution import piecewise
+from spintoc.evolution.playback import constant_runs
+from spintoc.evolution.uncoupled import uncoupled_steps
+from spintoc.sim.preparation import turn_from_z
+from spintoc.spins.hamiltonian import Hamiltonian
+from spintoc.spins.system import SpinSystem
+from spintoc.waveforms.waveform import Waveform
 
 
 def bloch_paths(system: SpinSystem, field: Waveform, starts: Floats, time: Floats) -> Floats:
@@ -31,17 +31,17 @@ def bloch_paths(system: SpinSystem, field: Waveform, starts: Floats, time: Float
     return follow(system, runs, starts, ends.tolist())[order].reshape(*time.shape, len(system), 3)
 
 
-def _uncoupled(system: SpinSystem, runs: stepping.Runs, starts: Floats, ends: list[int]) -> Floats:
+def _uncoupled(system: SpinSystem, runs: piecewise.Runs, starts: Floats, ends: list[int]) -> Floats:
     """Return the vectors after each of some rising numbers of runs, (ends, spins, 3)."""
     fields, seconds = runs
     steps = uncoupled_steps(system.spins, fields + system.residual_field, seconds[:, None])
     return su2.rotate(su2.running_product(steps)[ends], starts)
 
 
-def _coupled(system: SpinSystem, runs: stepping.Runs, starts: Floats, ends: list[int]) -> Floats:
+def _coupled(system: SpinSystem, runs: piecewise.Runs, starts: Floats, ends: list[int]) -> Floats:
     """As `_uncoupled`. Equivalent spins that start alike stay in the largest block."""
     labels = [tuple(start) for start in starts.tolist()]
-    model = Model.of(system.changed(relaxation_time=None), labels)
+    model = Hamiltonian.of(system.changed(relaxation_time=None), labels)
     blocks, (fields, seconds) = model.blocks, runs
     turns = np.array([turn_from_z(starts[leader]) for leader in blocks.leaders])
     ket = blocks.split(blocks.rotations(turns))[0][:, 0]
@@ -50,7 +50,7 @@ def _coupled(system: SpinSystem, runs: stepping.Runs, starts: Floats, ends: list
     for vectors, (first, last) in zip(paths, itertools.pairwise([0, *ends]), strict=True):
         if last > first:
             piece = fields[first:last], seconds[first:last]
-            ket = blocks.split(stepping.unitaries(model, piece, np.ones(1))[0])[0] @ ket
+            ket = blocks.split(piecewise.unitaries(model, piece, np.ones(1))[0])[0] @ ket
         totals = (operators @ ket @ ket.conj()).real
         for group, (count, spin), total in zip(blocks.groups, blocks.kinds, totals, strict=True):
             vectors[list(group)] = total / (count * spin)

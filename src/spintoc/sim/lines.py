@@ -6,41 +6,41 @@ M in the prepolarising magnet.
 
 import numpy as np
 
+from spintoc.algebra.ties import first_largest
 from spintoc.aliases import Complexes, Floats
 from spintoc.errors import InputError
-from spintoc.sim.model import Model
-from spintoc.sim.operators import without_residual_field
-from spintoc.sim.states import magnetisation, prepared
-from spintoc.spin_system import SpinSystem
-from spintoc.ties import first_largest
-from spintoc.waveform import axis_index
+from spintoc.sim.preparation import magnetisation, prepared
+from spintoc.spins.hamiltonian import Hamiltonian
+from spintoc.spins.operators import without_residual_field
+from spintoc.spins.system import SpinSystem
+from spintoc.waveforms.waveform import axis_index
 
 _SAME_HERTZ, _FAINTEST = 1e-6, 1e-7
 
 
-def observable(model: Model, axis: int = 2) -> Complexes:
+def observable(model: Hamiltonian, axis: int = 2) -> Complexes:
     """Return the operator whose expectation is the signal along an axis, (size,)."""
     return np.asarray(model.moment[axis] / magnetisation(model.system))
 
 
-def frequencies(model: Model) -> Floats:
+def frequencies(model: Hamiltonian) -> Floats:
     """Return the hertz at which each entry turns, between the levels of `model.spectrum`."""
     return model.blocks.join(e[:, None] - e for e in model.spectrum[0]) / (2 * np.pi)
 
 
-def usual_rate(model: Model) -> float:
+def usual_rate(model: Hamiltonian) -> float:
     """Return a sample rate in hertz that no line of the system aliases at."""
     return max(100 * float(np.ceil(frequencies(model).max() / 25)), 100.0)
 
 
-def band(model: Model, operator: Complexes, low: float, high: float) -> Complexes:
+def band(model: Hamiltonian, operator: Complexes, low: float, high: float) -> Complexes:
     """Return the part of an operator that turns at `low` to `high` hertz, (size,)."""
     hertz = frequencies(model)
     kept = _between_levels(model, operator) * ((low <= hertz) & (hertz <= high))
     return model.blocks.turned(model.spectrum[1], kept)
 
 
-def lines(model: Model, state: Complexes, axis: int = 2) -> Floats:
+def lines(model: Hamiltonian, state: Complexes, axis: int = 2) -> Floats:
     """Return f in hertz, A and p in radians of each line A cos(2 pi f t + p); (lines, 3)."""
     blocks, seen = model.blocks, observable(model, axis)
     parts = _between_levels(model, seen) * _between_levels(model, state).conj() * blocks.weights
@@ -70,5 +70,5 @@ def strongest_line(system: SpinSystem) -> float:
     return float(table[first_largest(table[:, 1]), 0])
 
 
-def _between_levels(model: Model, operator: Complexes) -> Complexes:
+def _between_levels(model: Hamiltonian, operator: Complexes) -> Complexes:
     return model.blocks.turned(model.blocks.adjoint(model.spectrum[1]), operator)

@@ -6,16 +6,17 @@ from functools import lru_cache
 
 import numpy as np
 
-from spintoc import relaxation, su2
+from spintoc.algebra import su2
 from spintoc.aliases import Complexes, Floats, MatrixLike, Progress, QuantityLike
 from spintoc.errors import InputError
-from spintoc.estimate import estimates
-from spintoc.nuclei import group_species
+from spintoc.evolution.propagation import as_matrices, as_state
+from spintoc.runtime.time_left import estimates
 from spintoc.sim.lines import observable, usual_rate
-from spintoc.sim.model import Model
-from spintoc.sim.propagation import as_matrices, as_state
-from spintoc.sim.states import from_z
-from spintoc.spin_system import SpinSystem, as_system
+from spintoc.sim.preparation import from_z
+from spintoc.spins import relaxation
+from spintoc.spins.hamiltonian import Hamiltonian
+from spintoc.spins.nuclei import group_species
+from spintoc.spins.system import SpinSystem, as_system
 from spintoc.units import positive_si, whole_number
 
 _READ_SAMPLES = 256
@@ -25,7 +26,7 @@ _MOST_IN_SECTOR = 2500  # entries of one coherence order, which is 100 MB for a 
 
 
 def record(
-    model: Model,
+    model: Hamiltonian,
     states: Complexes,
     seen: Complexes,
     axis: int,
@@ -86,19 +87,19 @@ def read_polarisations(
     """
     system = as_system(system)
     stack = as_matrices(states, "states", system)
-    model, size = Model.whole(system), system.dimension
+    model, size = Hamiltonian.whole(system), system.dimension
     if stack.shape[-2:] != (size, size):
         raise InputError(f"The states must have shape (..., {size}, {size}), not {stack.shape}.")
     measured = [size * as_state(system, state).ravel() for state in stack.reshape(-1, size, size)]
     return polarisations(model, np.array(measured), noise, seed).reshape(*stack.shape[:-2], -1)
 
 
-def polarisations(model: Model, states: Complexes, noise: QuantityLike, seed: int) -> Floats:
+def polarisations(model: Hamiltonian, states: Complexes, noise: QuantityLike, seed: int) -> Floats:
     """As `read_polarisations`, for states x in blocks; (k, size) to (k, species)."""
     return with_noise(_read_out(model, states), noise, seed) @ _read_weights(model)
 
 
-def _read_out(model: Model, states: Complexes) -> Floats:
+def _read_out(model: Hamiltonian, states: Complexes) -> Floats:
     """Return the signals after each hard pulse, end to end; (k, size) to (k, samples).
 
     Each pulse, of area a, is applied with both signs, which cancels transverse polarisation. So
@@ -116,7 +117,7 @@ def _read_out(model: Model, states: Complexes) -> Floats:
 
 
 @lru_cache(maxsize=1)
-def _read_weights(model: Model) -> Floats:
+def _read_weights(model: Hamiltonian) -> Floats:
     """Return the least weights that turn a read-out into polarisations; (samples, species).
 
     Order among several spins gives the same lines as polarisation, so no template for each
@@ -134,18 +135,18 @@ def _read_weights(model: Model) -> Floats:
     return np.linalg.lstsq(_read_out(model, probes), known, rcond=1e-12)[0]
 
 
-def _species_gammas(model: Model) -> Floats:
+def _species_gammas(model: Hamiltonian) -> Floats:
     return np.array([spin.gamma for spin in group_species(model.system.spins)[0]])
 
 
-def _read_samples(model: Model) -> int:
+def _read_samples(model: Hamiltonian) -> int:
     """Return how many samples are read after each pulse; fewer of a large state."""
     affordable = _MOST_READ // (model.blocks.size * len(_species_gammas(model)))
     return min(max(affordable, 2), _READ_SAMPLES)
 
 
 def _in_subspace(
-    model: Model,
+    model: Hamiltonian,
     states: Complexes,
     seen: Complexes,
     axis: int,
@@ -180,7 +181,7 @@ def _in_subspace(
     return signals
 
 
-def _vectors(model: Model) -> Floats:
+def _vectors(model: Hamiltonian) -> Floats:
     """Return a basis of the z components of vector operators, on the entries of order 0."""
     from scipy.linalg import block_diag
 

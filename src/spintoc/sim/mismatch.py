@@ -3,12 +3,12 @@
 import numpy as np
 
 from spintoc.errors import warn
-from spintoc.sim.purpose import counterparts, purpose_of
-from spintoc.sim.setup import Setup
-from spintoc.spin_system import SpinSystem
-from spintoc.train import Train
+from spintoc.goals.purpose import counterparts, purpose_of
+from spintoc.hardware.setup import Setup
+from spintoc.spins.system import SpinSystem
 from spintoc.units import format_si
-from spintoc.waveform import Waveform
+from spintoc.waveforms.train import Train
+from spintoc.waveforms.waveform import Waveform
 
 _SAME_COUPLING = 0.02  # of the strongest; a J that was merely measured anew gets no warning
 _NOTICEABLE = 1e-3  # radians of a coupling's phase, which cost an infidelity of 2e-7

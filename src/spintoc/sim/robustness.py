@@ -5,20 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spintoc import su2
+from spintoc.algebra import su2
+from spintoc.algebra.angular_momentum import powers
 from spintoc.aliases import Floats, GatesLike, Progress, QuantityLike, SpinsLike
-from spintoc.angular import powers
 from spintoc.errors import InputError, warn
-from spintoc.estimate import estimates
+from spintoc.evolution.playback import constant_runs
 from spintoc.goals.goal import Goal
-from spintoc.sim.playing import constant_runs
-from spintoc.sim.propagation import require_tesla
-from spintoc.sim.purpose import purpose_of
+from spintoc.goals.purpose import purpose_of
+from spintoc.hardware.limits import require_tesla
+from spintoc.runtime.time_left import estimates
 from spintoc.sim.targets import uncoupled_goal
-from spintoc.spin_system import SpinSystem
-from spintoc.train import Train
+from spintoc.spins.system import SpinSystem
 from spintoc.units import positive_si, to_si, whole_number
-from spintoc.waveform import Waveform, WaveformLike, as_waveform
+from spintoc.waveforms.train import Train
+from spintoc.waveforms.waveform import Waveform, WaveformLike, as_waveform
 
 _BATCH = 10**7  # rotations to a call of the kernel, which is deaf to Ctrl-C; about 0.1 s
 _BATCH_IN_NUMPY = 10**5
@@ -116,7 +116,7 @@ def at_the_sample(waveform: WaveformLike, system: SpinSystem) -> Waveform:
 
 def _rotations(turns: Floats, drifts: Floats, scales: Floats) -> Floats:
     """Multiply exp(-i (scale * turn + drift).sigma) over (n, 3) each; scales (m, 3) to (m, 4)."""
-    from spintoc.sim.kernels import scaled_rotations
+    from spintoc.evolution.kernels import scaled_rotations
 
     if not drifts.any():
         return scaled_rotations(turns, scales)

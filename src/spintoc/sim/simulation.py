@@ -8,23 +8,23 @@ from functools import cache
 
 import numpy as np
 
+from spintoc.algebra.angular_momentum import levels
+from spintoc.algebra.spin_blocks import MAX_LEVELS
 from spintoc.aliases import Complexes, GatesLike, QuantityLike
-from spintoc.angular import levels
-from spintoc.blocks import MAX_LEVELS
 from spintoc.errors import InputError, warn
+from spintoc.evolution.infidelity import converted, phase_spread, scores, through
 from spintoc.goals.goal import Goal
-from spintoc.nuclei import group_text
-from spintoc.sim.chain import DriveChain
+from spintoc.goals.purpose import purpose_of
+from spintoc.hardware.chain import DriveChain
+from spintoc.hardware.limits import area
+from spintoc.hardware.setup import Setup, as_setup
 from spintoc.sim.mismatch import warn_of_mismatch, warn_of_padding
-from spintoc.sim.model import Model
-from spintoc.sim.propagation import area
-from spintoc.sim.purpose import purpose_of
-from spintoc.sim.scoring import converted, phase_spread, scores, through
-from spintoc.sim.setup import Setup, as_setup
 from spintoc.sim.targets import goal_for
-from spintoc.train import Train
+from spintoc.spins.hamiltonian import Hamiltonian
+from spintoc.spins.nuclei import group_text
 from spintoc.units import format_si, to_si
-from spintoc.waveform import Waveform, WaveformLike, as_waveform
+from spintoc.waveforms.train import Train
+from spintoc.waveforms.waveform import Waveform, WaveformLike, as_waveform
 
 _WRONG_UNIT = 100  # times the set-up's max_field
 
@@ -96,7 +96,7 @@ def simulate(
 def simulated(drive: Waveform, setup: Setup, goal: Goal) -> Simulation:
     """Return what `simulate` does, for a caller that has made its own checks."""
     system, chain, drive_played = setup.system, setup.chain, converted(drive, setup)
-    playing = through(chain, Model.of(system, goal.labels), drive_played, chain.ensemble()[0])
+    playing = through(chain, Hamiltonian.of(system, goal.labels), drive_played, chain.ensemble()[0])
     unitaries, blocks = playing.unitaries(), playing.model.blocks
     centre, each = unitaries[len(unitaries) // 2], scores(playing, unitaries, goal)
     if isinstance(drive, Train) and phase_spread(setup, drive) > 7 and np.ptp(each) > 0.3:
@@ -160,7 +160,7 @@ def error_budget(
         )
         played = converted(drive, setup) if "quantisation" in present else drive
         scales, weights = path.ensemble()
-        playing = through(path, Model.of(sample, goal.labels), played, scales)
+        playing = through(path, Hamiltonian.of(sample, goal.labels), played, scales)
         # Where the repeats of a train overlap in the chain, their fields can only cancel.
         swept = area(playing.respond(_once(played))) * getattr(played, "repeat", 1)
         static = float(np.linalg.norm(sample.residual_field)) * playing.until

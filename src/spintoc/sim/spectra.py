@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
+from spintoc.algebra.ties import first_largest
 from spintoc.aliases import Complexes, Floats, MatrixLike, Progress, QuantitiesLike, QuantityLike
 from spintoc.errors import InputError, warn
+from spintoc.evolution.infidelity import converted, through
+from spintoc.goals.purpose import counterparts, purpose_of, spin_names
+from spintoc.hardware.limits import require_tesla
+from spintoc.hardware.setup import Setup, as_setup
 from spintoc.sim import magnetometer
+from spintoc.sim.dc_sweeps import acquired_samples, checked_seed, ensemble
 from spintoc.sim.lines import band, lines, observable, usual_rate
 from spintoc.sim.mismatch import warn_of_mismatch
-from spintoc.sim.model import Model
-from spintoc.sim.propagation import require_tesla
-from spintoc.sim.purpose import counterparts, purpose_of, spin_names
-from spintoc.sim.scoring import converted, through
-from spintoc.sim.setup import Setup, as_setup
+from spintoc.sim.preparation import prepared
 from spintoc.sim.simulation import playable
-from spintoc.sim.spectrometer import acquired_samples, checked_seed, ensemble
-from spintoc.sim.states import prepared
-from spintoc.ties import first_largest
+from spintoc.spins.hamiltonian import Hamiltonian
 from spintoc.units import positive_si, si_array
-from spintoc.waveform import AXES, WaveformLike, axis_index
+from spintoc.waveforms.waveform import AXES, WaveformLike, axis_index
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +136,11 @@ def frequency_range(value: QuantitiesLike) -> tuple[float, float]:
 
 
 def _after(
-    setup: Setup, model: Model, state: Complexes, waveform: WaveformLike, progress: Progress | None
+    setup: Setup,
+    model: Hamiltonian,
+    state: Complexes,
+    waveform: WaveformLike,
+    progress: Progress | None,
 ) -> Complexes:
     """Return the state after a waveform, averaged over the sample."""
     drive, purpose = playable(waveform, setup), purpose_of(waveform)
@@ -152,7 +156,7 @@ def _after(
     return np.asarray(weights @ playing.states(state))
 
 
-def _why_nothing(model: Model, state: Complexes, axis: int) -> str:
+def _why_nothing(model: Hamiltonian, state: Complexes, axis: int) -> str:
     said, others = (
         f"No line is seen along {AXES[axis]}",
         [a for k, a in enumerate(AXES) if len(lines(model, state, k))],

@@ -4,19 +4,19 @@ import itertools
 
 import numpy as np
 
-from spintoc import su2
+from spintoc.algebra import su2
 from spintoc.aliases import GatesLike
 from spintoc.errors import InputError, warn
+from spintoc.evolution.uncoupled import uncoupled_rotations
 from spintoc.goals.gate import GateGoal
 from spintoc.goals.goal import Goal
-from spintoc.goals.reading import gate_goal
+from spintoc.goals.parsing import gate_goal
+from spintoc.goals.purpose import LabelledWaveform, purpose_of
 from spintoc.goals.sequence import SequenceGoal
-from spintoc.nuclei import Spin
-from spintoc.sim.purpose import LabelledWaveform, purpose_of
-from spintoc.sim.uncoupled import uncoupled_rotations
-from spintoc.spin_system import SpinSystem
-from spintoc.train import Train
-from spintoc.waveform import Waveform, WaveformLike, as_waveform
+from spintoc.spins.nuclei import Spin
+from spintoc.spins.system import SpinSystem
+from spintoc.waveforms.train import Train
+from spintoc.waveforms.waveform import Waveform, WaveformLike, as_waveform
 
 
 def stated_goal(

@@ -11,10 +11,10 @@ import numpy as np
 
 from spintoc.aliases import Floats, Ints, OneOrEach
 from spintoc.errors import InputError
+from spintoc.hardware.chain import DriveChain
 from spintoc.lab.tables.channels import axis_channel, axis_channels, find_channel, find_channels
 from spintoc.lab.tables.traces import Trace
-from spintoc.sim.chain import DriveChain
-from spintoc.waveform import AXES, Waveform, require_room
+from spintoc.waveforms.waveform import AXES, Waveform, require_room
 
 _FEWEST_STEPS = 500  # to a pulse, or the edges of a few long samples could not be placed
 _MOST_FITTED = 2**17  # steps; so many pulses place themselves without being cut up

@@ -5,26 +5,26 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spintoc import su2
+from spintoc.algebra import su2
 from spintoc.aliases import Floats, GatesLike, QuantityLike
 from spintoc.errors import InputError, warn
+from spintoc.evolution.uncoupled import uncoupled_rotations
 from spintoc.goals.gate import GateGoal
 from spintoc.goals.goal import Goal
+from spintoc.goals.purpose import Purpose, purpose_of
+from spintoc.hardware.limits import Limits
+from spintoc.hardware.setup import Setup
 from spintoc.lab.calibration.predistortion import Drive, predistorted
 from spintoc.lab.calibration.quantisation import quantised_within
 from spintoc.lab.calibration.window import window_infidelity
 from spintoc.lab.instruments.voltages import FEWEST_POINTS, LEAST_SPAN, Voltages
-from spintoc.pulses.request import checked_infidelity
-from spintoc.sim.limits import Limits
-from spintoc.sim.operators import has_drift
-from spintoc.sim.purpose import Purpose, purpose_of
-from spintoc.sim.setup import Setup
+from spintoc.pulses.arguments import checked_infidelity
 from spintoc.sim.simulation import playable, simulated
 from spintoc.sim.targets import ideal_goal, stated_goal
-from spintoc.sim.uncoupled import uncoupled_rotations
-from spintoc.spin_system import SpinSystem
+from spintoc.spins.operators import has_drift
+from spintoc.spins.system import SpinSystem
 from spintoc.units import format_si
-from spintoc.waveform import AXES, Waveform, WaveformLike
+from spintoc.waveforms.waveform import AXES, Waveform, WaveformLike
 
 
 @dataclass(frozen=True, eq=False)

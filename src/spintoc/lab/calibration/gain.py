@@ -8,12 +8,12 @@ import numpy as np
 
 from spintoc.aliases import Floats, QuantitiesLike, QuantityLike
 from spintoc.errors import InputError, warn
+from spintoc.hardware.chain import dead_zone
 from spintoc.lab.calibration.fitting import require_pair, standard_errors
-from spintoc.sim.chain import dead_zone
-from spintoc.sim.spectrometer import sweep_harmonics
-from spintoc.spin_system import SpinSystem, as_system
+from spintoc.sim.dc_sweeps import sweep_harmonics
+from spintoc.spins.system import SpinSystem, as_system
 from spintoc.units import format_si, positive_si, si_array
-from spintoc.waveform import AXES, axis_index
+from spintoc.waveforms.waveform import AXES, axis_index
 
 _LARGEST_DROP = 2.0  # volts
 _LIKELY_DROP, _LIKELY_VOLTS = 3.0, (0.02, 100.0)

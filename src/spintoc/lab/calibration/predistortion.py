@@ -7,8 +7,8 @@ import numpy as np
 
 from spintoc.aliases import Floats
 from spintoc.errors import InputError
-from spintoc.sim.setup import Setup
-from spintoc.waveform import Waveform
+from spintoc.hardware.setup import Setup
+from spintoc.waveforms.waveform import Waveform
 
 _SPARE = 2  # samples at each end, one for each lag
 

@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 
 from spintoc.aliases import Floats
+from spintoc.hardware.limits import Limits
+from spintoc.hardware.setup import Setup
 from spintoc.lab.instruments.voltages import Voltages
-from spintoc.sim.limits import Limits
-from spintoc.sim.setup import Setup
 
 _INSIDE = 1 - 2e-12  # so that a code times its step, in floats, is never above the volts given
 

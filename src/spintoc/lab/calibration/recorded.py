@@ -10,7 +10,7 @@ from spintoc.aliases import Floats
 from spintoc.errors import warn
 from spintoc.lab.calibration.alignment import Channel
 from spintoc.units import format_si
-from spintoc.waveform import MAX_SAMPLES
+from spintoc.waveforms.waveform import MAX_SAMPLES
 
 _FEWEST_STEPS = 4000  # to a design, so that its picture is smooth
 _FEWEST_QUIET = 10  # samples that make a baseline

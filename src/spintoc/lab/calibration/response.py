@@ -8,10 +8,10 @@ import numpy as np
 
 from spintoc.aliases import Floats, QuantitiesLike, QuantityLike
 from spintoc.errors import InputError, warn
+from spintoc.hardware.chain import DriveChain, step_remainder
 from spintoc.lab.calibration.fitting import require_pair, standard_errors
-from spintoc.sim.chain import DriveChain, step_remainder
 from spintoc.units import format_si, si_array, to_si
-from spintoc.waveform import AXES, axis_index
+from spintoc.waveforms.waveform import AXES, axis_index
 
 _MOST_POINTS = 50_000
 _LIKELY_RISE, _LIKELY_HEIGHT = (1e-9, 1.5e-3), 200.0  # seconds; volts

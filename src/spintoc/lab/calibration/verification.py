@@ -5,10 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spintoc import su2
+from spintoc.algebra import su2
 from spintoc.aliases import Complexes, Floats, GatesLike, OneOrEach
 from spintoc.errors import InputError, warn
-from spintoc.goals.reading import gate_goal
+from spintoc.evolution.uncoupled import rotations_between
+from spintoc.goals.parsing import gate_goal
+from spintoc.goals.purpose import Purpose, purpose_of
+from spintoc.hardware.setup import Setup, as_setup
 from spintoc.lab.calibration.alignment import (
     Channel,
     aligned,
@@ -20,12 +23,9 @@ from spintoc.lab.calibration.recorded import common_grid, levelled
 from spintoc.lab.calibration.window import window_infidelity
 from spintoc.lab.instruments.voltages import Voltages
 from spintoc.lab.tables.traces import Trace
-from spintoc.sim.operators import has_drift
-from spintoc.sim.purpose import Purpose, purpose_of
-from spintoc.sim.setup import Setup, as_setup
-from spintoc.sim.uncoupled import rotations_between
+from spintoc.spins.operators import has_drift
 from spintoc.units import format_si
-from spintoc.waveform import AXES, Waveform, WaveformLike, as_waveform
+from spintoc.waveforms.waveform import AXES, Waveform, WaveformLike, as_waveform
 
 
 @dataclass(frozen=True, eq=False)

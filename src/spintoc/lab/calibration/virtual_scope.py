@@ -4,11 +4,11 @@ import numpy as np
 
 from spintoc.aliases import QuantityLike
 from spintoc.errors import InputError, warn
+from spintoc.hardware.setup import Setup
 from spintoc.lab.instruments.voltages import Voltages
 from spintoc.lab.tables.traces import Trace
 from spintoc.sim.magnetometer import with_noise
-from spintoc.sim.setup import Setup
-from spintoc.waveform import AXES, Waveform, require_room
+from spintoc.waveforms.waveform import AXES, Waveform, require_room
 
 _SAMPLES_PER_STEP, _FEWEST_SAMPLES = 5, 2000
 

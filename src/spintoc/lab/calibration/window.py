@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from spintoc.evolution.infidelity import scores
+from spintoc.evolution.playback import Playing
 from spintoc.goals.goal import Goal
-from spintoc.sim.model import Model
-from spintoc.sim.playing import Playing
-from spintoc.sim.scoring import scores
-from spintoc.spin_system import SpinSystem
-from spintoc.waveform import Waveform
+from spintoc.spins.hamiltonian import Hamiltonian
+from spintoc.spins.system import SpinSystem
+from spintoc.waveforms.waveform import Waveform
 
 
 def window_infidelity(
@@ -17,7 +17,7 @@ def window_infidelity(
 
     That is the gate between two times in seconds. Any field outside them still counts.
     """
-    model = Model.of(system.changed(relaxation_time=None), goal.labels)
+    model = Hamiltonian.of(system.changed(relaxation_time=None), goal.labels)
     playing = Playing(model, field, max(field.duration, end), np.ones(1))
     before, after = (model.free_propagator(-time) for time in (start, playing.until - end))
     gate = model.blocks.times(after, model.blocks.times(playing.unitaries(), before))

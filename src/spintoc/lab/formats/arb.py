@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 
 from spintoc.aliases import Floats
-from spintoc.atomic import all_or_nothing, write_text
 from spintoc.errors import InputError
+from spintoc.hardware.setup import PEAK_VOLTS
 from spintoc.lab.formats.purposes import MOST_BYTES, purpose_from_text, purpose_to_text
 from spintoc.lab.instruments.voltages import FULL_SCALE, TOP_RATES, Voltages
 from spintoc.lab.tables.cells import may_be_thousands, number, tidy
 from spintoc.lab.tables.text import FileName, open_text, require_format
 from spintoc.lab.tables.unused import check_unused_keys
-from spintoc.sim.setup import PEAK_VOLTS
-from spintoc.waveform import AXES
+from spintoc.runtime.atomic_files import all_or_nothing, write_text
+from spintoc.waveforms.waveform import AXES
 
 NOTE_FORMAT = 1
 _MOST_BYTES = 200_000_000

@@ -9,25 +9,25 @@ from typing import Any
 
 import numpy as np
 
-from spintoc.atomic import write_text
+from spintoc.algebra.gates import as_gates, as_phase, as_unitary
 from spintoc.errors import InputError, SolveError
-from spintoc.gates import as_gates, as_phase, as_unitary
 from spintoc.goals.stored import goal_from_data
+from spintoc.hardware.limits import coil_limits
+from spintoc.hardware.setup import MAX_DC_PULSES, error_range
 from spintoc.lab.formats.purposes import fingerprint, matches, spins_from_data, spins_to_data
 from spintoc.lab.formats.setup_schema import setup_from_mapping, setup_to_mapping
 from spintoc.lab.tables.text import FileName, open_text, require_format
 from spintoc.lab.tables.unused import check_unused_keys
 from spintoc.optimal.certificate import Certificate
-from spintoc.pulses.designer import design
-from spintoc.pulses.events import Event
+from spintoc.pulses.arguments import checked_infidelity
+from spintoc.pulses.design import design
 from spintoc.pulses.exact import ExactPulse
 from spintoc.pulses.pulse import Pulse
 from spintoc.pulses.refined import RefinedPulse
-from spintoc.pulses.request import checked_infidelity
-from spintoc.sim.limits import coil_limits
-from spintoc.sim.setup import MAX_DC_PULSES, error_range
+from spintoc.runtime.atomic_files import write_text
 from spintoc.units import Kind, positive_si, whole_number
-from spintoc.waveform import Waveform
+from spintoc.waveforms.events import Event
+from spintoc.waveforms.waveform import Waveform
 
 FORMAT = 2
 _FORMAT_1_RECIPE = {"phase", "amplitude_error", "setup", "max_infidelity"}

@@ -12,6 +12,7 @@ import numpy as np
 
 from spintoc.aliases import Floats
 from spintoc.errors import InputError
+from spintoc.goals.purpose import labelled, purpose_of
 from spintoc.lab.formats.purposes import purpose_from_notes, purpose_to_notes
 from spintoc.lab.instruments.voltages import Voltages
 from spintoc.lab.tables.cells import quantity
@@ -21,12 +22,18 @@ from spintoc.lab.tables.table import HEAD_ROWS, Header, Table
 from spintoc.lab.tables.text import FileName, require_format
 from spintoc.lab.tables.unused import check_unused
 from spintoc.lab.tables.writer import write_table
-from spintoc.pulses.events import events_of
 from spintoc.pulses.problem import USUAL_RATE
 from spintoc.pulses.square_parts import coil_named
-from spintoc.sim.purpose import labelled, purpose_of
 from spintoc.units import Kind, format_si
-from spintoc.waveform import AXES, MAX_SAMPLES, Waveform, WaveformLike, as_waveform, require_room
+from spintoc.waveforms.events import events_of
+from spintoc.waveforms.waveform import (
+    AXES,
+    MAX_SAMPLES,
+    Waveform,
+    WaveformLike,
+    as_waveform,
+    require_room,
+)
 
 FORMAT = 1
 MAX_EVENTS = 100_000

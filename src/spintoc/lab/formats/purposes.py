@@ -13,12 +13,12 @@ import numpy as np
 
 from spintoc.aliases import Floats
 from spintoc.errors import InputError, warn
+from spintoc.goals.purpose import Purpose
 from spintoc.goals.stored import goal_from_data
+from spintoc.hardware.limits import coil_limits
+from spintoc.hardware.setup import MAX_DC_PULSES, error_range
 from spintoc.lab.tables.text import FileName, require_format
-from spintoc.nuclei import Spin, as_spins
-from spintoc.sim.limits import coil_limits
-from spintoc.sim.purpose import Purpose
-from spintoc.sim.setup import MAX_DC_PULSES, error_range
+from spintoc.spins.nuclei import Spin, as_spins
 from spintoc.units import positive_si, whole_number
 
 FORMAT = 1

@@ -9,12 +9,12 @@ from typing import Annotated, Any, Literal
 import pydantic
 
 from spintoc.errors import InputError
-from spintoc.nuclei import as_group, group_text
-from spintoc.sim.chain import AXIS_KEYS, DriveChain, axis_value
-from spintoc.sim.setup import Setup
-from spintoc.spin_system import SpinSystem
+from spintoc.hardware.chain import AXIS_KEYS, DriveChain, axis_value
+from spintoc.hardware.setup import Setup
+from spintoc.spins.nuclei import as_group, group_text
+from spintoc.spins.system import SpinSystem
 from spintoc.units import si_unit
-from spintoc.waveform import AXES
+from spintoc.waveforms.waveform import AXES
 
 FORMAT = 1
 _LOADS = dict.fromkeys(("50", "50ohm", "50ohms", "50ω"), "50 ohm")

@@ -8,11 +8,11 @@ from typing import Any
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
-from spintoc.atomic import as_path, write_text
 from spintoc.errors import InputError
+from spintoc.hardware.setup import Setup
 from spintoc.lab.formats.setup_schema import FORMAT, plain_key, setup_from_mapping
 from spintoc.lab.tables.text import FileName, open_text, require_format
-from spintoc.sim.setup import Setup
+from spintoc.runtime.atomic_files import as_path, write_text
 
 _MOST_BYTES = 1_000_000
 _PRESETS = ("paper",)

@@ -7,8 +7,8 @@ import numpy as np
 from spintoc.aliases import Floats
 from spintoc.errors import InputError, warn
 from spintoc.lab.tables.text import FileName
-from spintoc.train import Train
-from spintoc.waveform import Waveform
+from spintoc.waveforms.train import Train
+from spintoc.waveforms.waveform import Waveform
 
 _MOST_WRITTEN = 1_000_000  # samples, which is what a generator holds
 _NOTE = re.compile(r"spintoc_train (\d+) times ((?:(?:play \d+|wait [-+.\de]+) )+)(end|stop)")

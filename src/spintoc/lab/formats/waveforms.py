@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from spintoc.aliases import Floats, Progress, QuantityLike
-from spintoc.atomic import as_path, atomic_path
 from spintoc.errors import InputError, warn
+from spintoc.goals.purpose import Purpose, labelled, purpose_of
 from spintoc.lab.formats.arb import read_arb, write_arb
 from spintoc.lab.formats.event_tables import holds_events, names_events, read_events, write_events
 from spintoc.lab.formats.purposes import (
@@ -27,10 +27,10 @@ from spintoc.lab.tables.table import MAX_BYTES, Table
 from spintoc.lab.tables.text import FileName, checked_file, require_format
 from spintoc.lab.tables.unused import check_unused, check_unused_keys
 from spintoc.lab.tables.writer import float_rows, write_table
-from spintoc.sim.purpose import Purpose, labelled, purpose_of
-from spintoc.train import Train
+from spintoc.runtime.atomic_files import as_path, atomic_path
 from spintoc.units import positive_si
-from spintoc.waveform import AXES, Waveform, WaveformLike, as_waveform
+from spintoc.waveforms.train import Train
+from spintoc.waveforms.waveform import AXES, Waveform, WaveformLike, as_waveform
 
 FORMAT = 2  # written only for a train that is stored as one repeat; all else is format 1
 _COLUMNS = {"time_s": {"time", "t"}} | {

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from typing import TypeAlias
 
 from spintoc.errors import InputError
+from spintoc.hardware.setup import PEAK_VOLTS
 from spintoc.lab.instruments.driver import DRAIN, Command, Driver, Job
 from spintoc.lab.instruments.voltages import Voltages
-from spintoc.sim.setup import PEAK_VOLTS
 from spintoc.units import whole_number
-from spintoc.waveform import AXES, axis_index
+from spintoc.waveforms.waveform import AXES, axis_index
 
 Channels: TypeAlias = Mapping[str, tuple[str, int]]  # axis: (VISA address, channel)
 Wiring: TypeAlias = dict[str, dict[int, int]]  # address: {channel: axis}

@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from spintoc.aliases import Floats, QuantitiesLike, QuantityLike
 from spintoc.errors import InputError
-from spintoc.sim.purpose import Purpose, labelled
-from spintoc.sim.setup import Setup, as_setup
+from spintoc.goals.purpose import Purpose, labelled
+from spintoc.hardware.setup import Setup, as_setup
 from spintoc.units import format_si, positive_si
-from spintoc.waveform import AXES, Waveform, three_axis_samples
+from spintoc.waveforms.waveform import AXES, Waveform, three_axis_samples
 
 FULL_SCALE = 32767
 FEWEST_POINTS, MOST_POINTS = 8, 1_000_000

@@ -8,7 +8,7 @@ import numpy as np
 from spintoc.aliases import Floats
 from spintoc.lab.signals.lines import SignalFit
 from spintoc.sim.lines import allowed_lines
-from spintoc.spin_system import SpinSystem
+from spintoc.spins.system import SpinSystem
 
 SCALES = (0.8, 1.25)  # by which the set-up's couplings may be off
 ACROSS, OBLIQUE = np.array([1.0, 0, 0]), np.array([1.0, 0, 1]) / math.sqrt(2)

@@ -9,16 +9,16 @@ import numpy as np
 
 from spintoc.aliases import Floats
 from spintoc.errors import InputError, warn
+from spintoc.hardware.setup import Setup
 from spintoc.lab.signals.lines import Line, SignalFit, plus_minus
 from spintoc.lab.signals.matching import SCALES, Match, Matcher
 from spintoc.lab.signals.model import Model
 from spintoc.lab.signals.resonance import Resonance
 from spintoc.lab.signals.sampling import sampling_of
 from spintoc.sim.lines import allowed_lines
-from spintoc.sim.operators import without_residual_field
-from spintoc.sim.setup import Setup
 from spintoc.sim.spectra import spectrum
-from spintoc.spin_system import SpinSystem, as_system
+from spintoc.spins.operators import without_residual_field
+from spintoc.spins.system import SpinSystem, as_system
 from spintoc.units import format_rows, format_si
 
 _LIKELY_CHANGE, _LIKELY_MISSING = 0.05, 0.5

@@ -9,7 +9,7 @@ from spintoc.errors import InputError, warn
 from spintoc.lab.tables.cells import tidy
 from spintoc.lab.tables.headings import name_and_unit
 from spintoc.lab.tables.traces import Trace
-from spintoc.waveform import AXES, axis_index
+from spintoc.waveforms.waveform import AXES, axis_index
 
 _INPUT = re.compile(r"(?:ch|chan|channel|kanal|c)[\W_]*(\d{1,2}|[a-h](?![a-z]))|(\d{1,2}|[a-d])$")
 _AXIS = re.compile(r"(?:[bvui]|coil|field|axis)?([xyz])(?:coil|field|axis)?")

@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spintoc import su2
+from spintoc.algebra import su2
+from spintoc.algebra.gate_names import named_rotation
+from spintoc.algebra.gates import UNITARY_TOLERANCE, as_gate
 from spintoc.aliases import Complexes, Progress
 from spintoc.errors import InputError, warn
-from spintoc.gate_names import named_rotation
-from spintoc.gates import UNITARY_TOLERANCE, as_gate
 from spintoc.lab.tables.cells import tidy
 from spintoc.lab.tables.rows import is_blank, split
 from spintoc.lab.tables.table import Header, Table
 from spintoc.lab.tables.text import FileName
 from spintoc.lab.tables.unused import check_unused
-from spintoc.pulses.table import COLUMNS as RESULTS
+from spintoc.pulses.batch import COLUMNS as RESULTS
 
 MAX_PAIRS = 10_000_000  # each takes about 1 kB until it is written
 _CHUNK_ROWS = 2000

@@ -5,8 +5,8 @@ import os
 from pathlib import Path
 from typing import TextIO, TypeAlias
 
-from spintoc.atomic import as_path
 from spintoc.errors import InputError
+from spintoc.runtime.atomic_files import as_path
 
 FileName: TypeAlias = str | os.PathLike[str]
 

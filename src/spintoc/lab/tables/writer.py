@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from spintoc.aliases import Floats, Progress
-from spintoc.atomic import atomic_path
 from spintoc.errors import InputError
 from spintoc.lab.tables.length import Length
 from spintoc.lab.tables.text import FileName
+from spintoc.runtime.atomic_files import atomic_path
 
 _CHUNK_ROWS, _LINES_AT_ONCE = 20_000, 500
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".asc", ".out", ".log")

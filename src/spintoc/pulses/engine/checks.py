@@ -10,7 +10,7 @@ from spintoc.aliases import Floats
 from spintoc.pulses.engine.model import Model
 from spintoc.pulses.engine.race import Trial
 from spintoc.pulses.pulse import BALL_MARGIN
-from spintoc.waveform import Waveform
+from spintoc.waveforms.waveform import Waveform
 
 _SIMULATED = 4  # of the worst gains that the model finds
 

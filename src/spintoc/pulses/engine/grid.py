@@ -12,7 +12,7 @@ from spintoc.pulses.engine.checks import Found, add_worst_cases, checked
 from spintoc.pulses.engine.model import COARSE
 from spintoc.pulses.engine.one_axis import common_axis, shortest_area
 from spintoc.pulses.engine.race import Race, Trial, distinct
-from spintoc.waveform import Waveform, require_room
+from spintoc.waveforms.waveform import Waveform, require_room
 
 _FEW = 16  # samples, up to which each count is searched afresh
 _PLAIN_STARTS = 40  # for two uncoupled species

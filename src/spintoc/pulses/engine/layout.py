@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spintoc.aliases import Complexes, Floats, Ints
-from spintoc.jit import kernel
+from spintoc.runtime.jit import kernel
 
 loop = kernel(fastmath=True, allocates=False)
 small = kernel(fastmath=True, allocates=False, inline=True)

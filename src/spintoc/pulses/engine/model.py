@@ -6,13 +6,13 @@ import numpy as np
 
 from spintoc.aliases import Floats, Ints
 from spintoc.errors import InputError
-from spintoc.nuclei import Spin
 from spintoc.pulses.engine.layout import DENSE, PAIR, UNCOUPLED, Drive, Spins, new_point, sweep_room
 from spintoc.pulses.engine.linearise import linearise
 from spintoc.pulses.engine.pair import as_rotation
 from spintoc.pulses.engine.qubits import as_qubits
 from spintoc.pulses.problem import Problem
-from spintoc.sim.operators import has_drift
+from spintoc.spins.nuclei import Spin
+from spintoc.spins.operators import has_drift
 
 COARSE = 0.5  # radians to a step, while starts are being compared
 _MOST_STEPS = 2_000_000

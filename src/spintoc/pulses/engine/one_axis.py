@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from spintoc import su2
+from spintoc.algebra import su2
 from spintoc.aliases import Floats
 from spintoc.pulses.engine.model import Model
 

@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
-from spintoc import su2
+from spintoc.algebra import su2
+from spintoc.algebra.su2_kernels import cross, dot
 from spintoc.aliases import Complexes, Floats
 from spintoc.pulses.engine.layout import Spins, loop
 from spintoc.pulses.engine.rotations import applied, mean_turning, step_rotation, turning
-from spintoc.vectors import cross, dot
 
 _FORMS = np.array(
     [np.kron(s, np.eye(2)) for s in su2.PAULI] + [1j * np.kron(np.eye(2), s) for s in su2.PAULI]

@@ -5,12 +5,12 @@ A spin j is the symmetric states of 2j of them, and no field or coupling leads o
 
 import numpy as np
 
+from spintoc.algebra.angular_momentum import multiplets
 from spintoc.aliases import Complexes, Floats
-from spintoc.angular import multiplets
 from spintoc.goals.goal import Goal, Residual, joint
-from spintoc.nuclei import Spin
-from spintoc.sim.operators import free_hamiltonian
-from spintoc.spin_system import SpinSystem
+from spintoc.spins.nuclei import Spin
+from spintoc.spins.operators import free_hamiltonian
+from spintoc.spins.system import SpinSystem
 
 
 def as_qubits(system: SpinSystem, goal: Goal) -> tuple[Floats, Complexes, Residual]:

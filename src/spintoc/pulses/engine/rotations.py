@@ -3,8 +3,8 @@
 import math
 from typing import TypeAlias
 
+from spintoc.algebra.su2_kernels import Quaternion, Triple, dot
 from spintoc.pulses.engine.layout import small
-from spintoc.vectors import Quaternion, Triple, dot
 
 Matrix: TypeAlias = tuple[Triple, Triple, Triple]
 

@@ -14,10 +14,10 @@ from spintoc.pulses.engine.model import Model
 from spintoc.pulses.engine.one_axis import best_fidelities, shortest_area
 from spintoc.pulses.engine.race import Race, Trial
 from spintoc.pulses.engine.square import SquareSearch
-from spintoc.pulses.events import Event
 from spintoc.pulses.problem import Problem
 from spintoc.units import format_si
-from spintoc.waveform import AXES, MAX_SAMPLES, Waveform
+from spintoc.waveforms.events import Event
+from spintoc.waveforms.waveform import AXES, MAX_SAMPLES, Waveform
 
 _LONGEST_TURN = 1e5  # radians on one coil; beyond, no real gain is steady enough
 # A joint gate starts at a field that parts the spins by this many turns, and uses no field that

@@ -9,7 +9,7 @@ from spintoc.aliases import Floats, Ints
 from spintoc.pulses.engine import starts
 from spintoc.pulses.engine.checks import Found, add_worst_cases, checked
 from spintoc.pulses.engine.race import Race, Trial, distinct
-from spintoc.waveform import require_room
+from spintoc.waveforms.waveform import require_room
 
 _GENERATIONS = 7
 _ITERATIONS = 45

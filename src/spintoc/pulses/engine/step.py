@@ -14,8 +14,8 @@ import math
 import numpy as np
 
 from spintoc.aliases import Floats
-from spintoc.jit import kernel
 from spintoc.pulses.engine.layout import Domain, Point, StepRoom, loop, small
+from spintoc.runtime.jit import kernel
 
 # The rows of StepRoom.rows, and of StepRoom.variables after the four that are used up here.
 PRICES, MULTIPLIERS, _TRIAL, _SLOPE, _DIRECTION, SURPRISE, SPARE = range(7)

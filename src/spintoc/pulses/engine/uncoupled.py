@@ -2,10 +2,10 @@
 
 import math
 
+from spintoc.algebra.su2_kernels import between, dot, mix, times
 from spintoc.aliases import Floats
 from spintoc.pulses.engine.layout import Spins, loop
 from spintoc.pulses.engine.rotations import applied, mean_turning, step_rotation, turning
-from spintoc.vectors import between, dot, mix, times
 
 
 @loop

@@ -1,0 +1,1 @@
+"""Rotations, gates and angular momentum, with no units and no sample."""

@@ -1,0 +1,1 @@
+"""What a field does to a sample: the propagators, and their infidelity."""

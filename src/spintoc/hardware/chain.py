@@ -1,0 +1,245 @@
+"""The drive chain: from the generator's volts to the field at the sample."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from spintoc.aliases import Floats, OneOrEach, QuantitiesLike, QuantityLike
+from spintoc.errors import InputError
+from spintoc.hardware.filtering import filter_axes
+from spintoc.hardware.limits import require_tesla
+from spintoc.spins.system import SpinSystem
+from spintoc.units import Kind, positive_si, several, si_array, to_si
+from spintoc.waveforms.waveform import AXES, Waveform, WaveformLike, as_waveform, whole_samples
+
+RING_DOWN = 10  # time constants after the last sample until a gate counts as complete
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class DriveChain:
+    """Diodes, two first-order lags, gain errors and cross-talk, in that order.
+
+        B = (1 + crosstalk) (1 + gain_error) lags(tesla_per_volt * dead_zone(V))
+
+    The first six arguments take one value or three (x, y, z) and become (3,) arrays.
+
+    Args:
+        rise_time: the 10-90 % time of one lag, tau = rise_time / ln 9.
+        bandwidth: the -3 dB frequency of the other, the amplifier's.
+        gain_error: the fraction by which the field exceeds what `tesla_per_volt` says.
+        diode_drop: the volts that the anti-parallel diodes take off either polarity.
+        tesla_per_volt: field per generator volt beyond that drop; NaN where not known.
+        scope_tesla_per_volt: field per volt on the oscilloscope; NaN where not known.
+        diode_compensated: whether waveforms in tesla will be played with the drop added back.
+        crosstalk: (3, 3); entry (i, j) is the field along i per unit field of coil j.
+        inhomogeneity: the relative standard deviation of the field over the sample.
+    """
+
+    rise_time: Floats
+    bandwidth: Floats
+    gain_error: Floats
+    diode_drop: Floats
+    tesla_per_volt: Floats
+    scope_tesla_per_volt: Floats
+    diode_compensated: bool
+    crosstalk: Floats
+    inhomogeneity: float
+
+    def __init__(
+        self,
+        *,
+        rise_time: OneOrEach | None = None,
+        bandwidth: OneOrEach | None = None,
+        gain_error: OneOrEach | None = None,
+        diode_drop: OneOrEach | None = None,
+        tesla_per_volt: OneOrEach | None = None,
+        scope_tesla_per_volt: OneOrEach | None = None,
+        diode_compensated: bool = False,
+        crosstalk: QuantitiesLike | None = None,
+        inhomogeneity: QuantityLike = 0.0,
+    ) -> None:
+        given = (rise_time, bandwidth, gain_error, diode_drop, tesla_per_volt, scope_tesla_per_volt)
+        for key, value in zip(AXIS_KEYS, given, strict=True):
+            values = [axis_value(key, each, key) for each in several(value, 3, key)]
+            self.__dict__[key] = np.array(values)
+        self.__dict__.update(
+            diode_compensated=bool(diode_compensated),
+            crosstalk=_crosstalk(crosstalk),
+            inhomogeneity=positive_si(inhomogeneity, "fraction", "inhomogeneity", or_zero=True),
+        )
+        if self.inhomogeneity > 0.3:
+            raise InputError("inhomogeneity is above 30 %. Write it like 0.2% or 0.002.")
+
+    def changed(self, **changes: Any) -> "DriveChain":
+        """Return a copy with some of the constructor's arguments replaced."""
+        return DriveChain(**dataclasses.asdict(self) | changes)
+
+    @property
+    def lags(self) -> Floats:
+        """The two time constants of each axis in seconds, zero for none; (3, 2)."""
+        return np.stack([1 / (math.tau * self.bandwidth), self.rise_time / math.log(9)], axis=1)
+
+    @property
+    def ring_down(self) -> float:
+        """Seconds after the last sample until a gate counts as complete: ten time constants."""
+        return RING_DOWN * float(self.lags.sum(axis=1).max())
+
+    @property
+    def mixing(self) -> Floats:
+        """The steady field per field asked for, (3, 3)."""
+        return (np.eye(3) + self.crosstalk) * (1 + self.gain_error)
+
+    @property
+    def is_faithful(self) -> bool:
+        """Whether the field is the drive: no lag, gain error or cross-talk."""
+        return not self.ring_down and bool((self.mixing == np.eye(3)).all())
+
+    def ensemble(self, points: int = 7) -> tuple[Floats, Floats]:
+        """Return factors on the field over the sample, and their weights: a Gauss-Hermite rule."""
+        nodes, weights = np.polynomial.hermite_e.hermegauss(points if self.inhomogeneity else 1)
+        return 1 + self.inhomogeneity * nodes, weights / weights.sum()
+
+    def largest_gain(self) -> float:
+        """Bound the integral of |B| at the sample, per unit of that of the drive."""
+        # Each axis's impulse response has unit area, and together they stay under their maximum.
+        return float(np.linalg.norm(self.mixing, 2)) * self._envelope_area()
+
+    def complete_at(self, waveform: WaveformLike) -> float:
+        """Return the time in seconds at which a waveform's gate is complete."""
+        waveform = as_waveform(waveform)
+        return waveform.duration + self.ring_down if len(waveform) else 0.0
+
+    def to_volts(self, field: QuantitiesLike) -> Floats:
+        """Return the generator volts that ask for a field (n, 3), the diode drop added."""
+        field = si_array(field, "field", "field")
+        used = abs(field) > 1e-9 * abs(field).max(initial=0.0)  # rounding dust gets no drop
+        volts = np.where(used, field / self._calibration(used), 0.0)
+        return volts + np.sign(volts) * self.diode_drop
+
+    def from_volts(self, volts: QuantitiesLike) -> Floats:
+        """Return the field that generator volts (n, 3) ask for once past the diodes."""
+        passed = dead_zone(si_array(volts, "voltage", "volts"), self.diode_drop)
+        return passed * self._calibration(passed != 0)
+
+    def respond(self, waveform: WaveformLike, system: SpinSystem | None = None) -> Waveform:
+        """Return the field at the sample, ring-down included, for a waveform in tesla.
+
+        Each returned sample is the exact mean over its step. Steps are cut to an eighth of a
+        time constant or, given a `system`, until holding that mean costs it under 1e-6 rad.
+        """
+        waveform = as_waveform(waveform)
+        if system is not None:
+            require_tesla(system, waveform)
+        drive = waveform.field
+        if self.diode_drop.any() and not self.diode_compensated:
+            drive = self.from_volts(drive / self._calibration(drive != 0))
+        if not self.ring_down or not len(waveform):
+            return Waveform(drive @ self.mixing.T, waveform.sample_rate)
+        steps_per_second = 8 * RING_DOWN / self.ring_down
+        if system is not None:  # the error is about half the square of a step's angle
+            steps_per_second = 500 * float(abs(system.gammas).max()) * waveform.peak
+        room = 1e6 / (self.complete_at(waveform) * waveform.sample_rate)
+        parts = max(math.ceil(min(steps_per_second * waveform.step, room, 1000)), 1)
+        rate = waveform.sample_rate * parts
+        padded = np.zeros((whole_samples(self.complete_at(waveform), rate), 3))
+        padded[: len(drive) * parts] = np.repeat(drive, parts, axis=0)
+        return Waveform(filter_axes(padded, self.discretised(1 / rate)) @ self.mixing.T, rate)
+
+    def discretised(self, step: float) -> Floats:
+        """Return the lags over one held sample, in the form that `filter_axes` takes."""
+        from scipy.linalg import expm
+
+        systems = []
+        for fast, slow in np.sort(self.lags) / step:
+            # States: two lags in a row, the held input, and the running mean of the output.
+            generator = np.zeros((4, 4))
+            source = 2
+            for state, lag in enumerate((fast, slow)):
+                if lag > 1e-6:  # a shorter one does nothing but spoil the exponential's accuracy
+                    generator[state, [source, state]] = 1 / lag, -1 / lag
+                    source = state
+            generator[3, source] = 1
+            systems.append(expm(generator)[[0, 1, 3], :3])
+        return np.array(systems)
+
+    def _envelope_area(self) -> float:
+        """Return the area under the largest of the three impulse responses, rounded up."""
+        distinct = np.unique(np.sort(self.lags), axis=0)
+        if len(distinct) == 1:
+            return 1.0
+        lagging = distinct[distinct[:, 1] > 0]  # an axis without lag adds a spike of area 1
+        slow = lagging[:, 1:]
+        fast = np.clip(lagging[:, :1], 1e-12 * slow, (1 - 1e-6) * slow)
+        times = np.append(0.0, np.geomspace(1e-3 * slow.min(), 50 * slow.max(), 20_000))
+        # Each response has one peak, so its maximum over an interval is at the nearest time.
+        peak = slow * fast * np.log(slow / fast) / (slow - fast)
+        at = np.clip(peak, times[:-1], times[1:])
+        highest = np.exp(-at / slow) * -np.expm1(at / slow - at / fast) / (slow - fast)
+        area = highest.max(axis=0) @ np.diff(times) + step_remainder(times[-1:], slow, fast).sum()
+        # The margin covers the clip of equal lags.
+        return min(float(area) * (1 + 1e-5), len(lagging)) + len(distinct) - len(lagging)
+
+    def _calibration(self, used: Any) -> Floats:
+        unknown = np.isnan(self.tesla_per_volt)
+        for axis in np.flatnonzero(unknown & used.any(axis=0)):
+            raise InputError(
+                f"The set-up has no tesla_per_volt for the {AXES[axis]} axis. Add it under "
+                "[chain], or measure it with `spintoc calibrate gain`."
+            )
+        return np.where(unknown, 1.0, self.tesla_per_volt)
+
+
+def dead_zone(volts: Floats, drop: Floats) -> Floats:
+    """Return the volts that pass anti-parallel diodes: sign(V) max(|V| - drop, 0)."""
+    return np.sign(volts) * np.maximum(abs(volts) - drop, 0.0)
+
+
+def step_remainder(time: Floats, slow: Floats, fast: Floats) -> Floats:
+    """Return the share of a step that has yet to pass two lags with unequal time constants."""
+    return (slow * np.exp(-time / slow) - fast * np.exp(-time / fast)) / (slow - fast)
+
+
+# For each quantity that an axis has: its kind, and the value that stands for "not given".
+AXIS_KEYS: dict[str, tuple[Kind, float]] = {
+    "rise_time": ("time", 0.0),
+    "bandwidth": ("frequency", math.inf),
+    "gain_error": ("fraction", 0.0),
+    "diode_drop": ("voltage", 0.0),
+    "tesla_per_volt": ("field per volt", math.nan),
+    "scope_tesla_per_volt": ("field per volt", math.nan),
+}
+
+
+def axis_value(key: str, value: object, name: str) -> float:
+    """Check one of an axis's quantities; `name` is what an error calls it."""
+    kind, absent = AXIS_KEYS[key]
+    if (
+        value is None
+        or str(value).lower() == "none"
+        or (isinstance(value, float) and str(value) == str(absent))
+    ):
+        return absent
+    if kind not in ("fraction", "field per volt"):
+        return positive_si(value, kind, name, or_zero=absent == 0)
+    number = to_si(value, kind, name)
+    if kind == "fraction" and abs(number) >= 1:
+        raise InputError(f"{name}: {value!r} is 100 % or more. Write it like 2% or 0.02.")
+    if kind == "field per volt" and number == 0:
+        raise InputError(f"{name} is zero. Give the field per volt, or leave it out.")
+    return number
+
+
+def _crosstalk(value: QuantitiesLike | None) -> Floats:
+    if value is None:
+        return np.zeros((3, 3))
+    rows = [several(row, 3, "crosstalk") for row in several(value, 3, "crosstalk")]
+    matrix = np.array([[to_si(entry, "fraction", "crosstalk") for entry in row] for row in rows])
+    if np.diag(matrix).any() or abs(matrix).max() >= 0.5:
+        raise InputError(
+            "crosstalk must be 3x3 with zeros on the diagonal and entries below 50 %. "
+            "An axis's own error is its gain_error."
+        )
+    return matrix

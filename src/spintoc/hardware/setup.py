@@ -1,0 +1,146 @@
+"""A whole experiment: sample, field limit, drive chain and generator."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from spintoc.aliases import OneOrEach, QuantityLike
+from spintoc.errors import InputError
+from spintoc.hardware.chain import DriveChain
+from spintoc.hardware.converter import Converter
+from spintoc.hardware.limits import Limits, coil_limits
+from spintoc.spins.system import SpinSystem
+from spintoc.units import positive_si, whole_number
+from spintoc.waveforms.waveform import Waveform
+
+PEAK_VOLTS = {"50 ohm": 5.0, "high": 10.0}  # the Keysight 33500B's, by load
+MAX_DC_PULSES = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """What a pulse is designed for, simulated on and exported to. Quantities become SI floats.
+
+    Attributes:
+        system: the sample.
+        max_field: the bound on |B| in tesla; left out, it is what the coil limits allow.
+        chain: what lies between the generator and the sample.
+        sample_rate: the rate in hertz at which pulses are designed, if there is a usual one.
+        load: what the generator drives, '50 ohm' or 'high' impedance.
+        max_voltage: a limit on its peak volts, where the chain needs one below the generator's.
+        coil_limit: the bounds on |Bx|, |By| and |Bz|, or one for all; 0 for a missing coil.
+        coil_error: the fraction by which each coil's gain may err, on its own.
+        dc_pulses: the most square pulses to a gate, where only those can be played.
+        bits: the converter's depth, over the voltage limit or, without a calibration, over
+            each coil's limit. By default it is 16 bits over each waveform's own peak.
+        amplitude_error: the fraction by which the gains of all coils may err together.
+    """
+
+    system: SpinSystem
+    max_field: float = math.inf
+    chain: DriveChain = field(default_factory=DriveChain)
+    sample_rate: float | None = None
+    load: Literal["50 ohm", "high"] = "50 ohm"
+    max_voltage: float | None = None
+    coil_limit: tuple[float, ...] | None = None
+    coil_error: float = 0.0
+    dc_pulses: int | None = None
+    bits: int | None = None
+    amplitude_error: float = 0.0
+
+    if TYPE_CHECKING:  # what may be given, where the fields say what is held
+
+        def __init__(
+            self,
+            system: SpinSystem,
+            max_field: QuantityLike | None = ...,
+            chain: DriveChain = ...,
+            sample_rate: QuantityLike | None = ...,
+            load: str = ...,
+            max_voltage: QuantityLike | None = ...,
+            coil_limit: OneOrEach | None = ...,
+            coil_error: QuantityLike = ...,
+            dc_pulses: int | None = ...,
+            bits: int | None = ...,
+            amplitude_error: QuantityLike = ...,
+        ) -> None: ...
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.system, SpinSystem) or not isinstance(self.chain, DriveChain):
+            raise InputError("A Setup needs a SpinSystem, a max_field and, if any, a DriveChain.")
+        if self.load not in ("50 ohm", "high"):
+            raise InputError(f"load: {self.load!r} is unknown. Give '50 ohm' or 'high'.")
+        checked = self.__dict__
+        if self.coil_limit is not None:
+            checked["coil_limit"] = coil_limits(self.coil_limit)
+        if self.max_field is not None and self.max_field is not math.inf:
+            checked["max_field"] = positive_si(self.max_field, "field", "max_field")
+        elif self.coil_limit:
+            checked["max_field"] = math.hypot(*self.coil_limit)
+        else:
+            raise InputError("A set-up needs a max_field, a coil_limit or both. Give one.")
+        checked["coil_error"] = error_range(self.coil_error, "coil error")
+        checked["amplitude_error"] = error_range(self.amplitude_error, "amplitude error")
+        if self.dc_pulses is not None:
+            checked["dc_pulses"] = whole_number(self.dc_pulses, "dc pulses", 1, MAX_DC_PULSES)
+        if self.bits is not None:
+            checked["bits"] = whole_number(self.bits, "bits", 2, 32)
+        if self.sample_rate is not None:
+            checked["sample_rate"] = positive_si(self.sample_rate, "frequency", "sample_rate")
+        if self.max_voltage is not None:
+            checked["max_voltage"] = positive_si(self.max_voltage, "voltage", "max_voltage")
+
+    @property
+    def peak_volts(self) -> float:
+        """The most volts that the generator may give."""
+        return min(PEAK_VOLTS[self.load], self.max_voltage or math.inf)
+
+    @property
+    def limits(self) -> Limits:
+        """All bounds on the field, with the voltage limit's on each calibrated axis."""
+        coils = self.coil_limit or (math.inf,) * 3
+        by_volts = np.maximum(self.peak_volts - self.chain.diode_drop, 0) * abs(
+            self.chain.tesla_per_volt
+        )
+        ball = math.inf if self.max_field >= math.hypot(*coils) else self.max_field
+        return Limits(ball, tuple(np.fmin(coils, by_volts).tolist()))
+
+    @property
+    def converter(self) -> Converter | None:
+        """The levels of the converter, if its depth is set."""
+        if self.bits is None:
+            return None
+        gains = abs(self.chain.tesla_per_volt)
+        full_scale = np.where(np.isnan(gains), self.limits.each, gains * self.peak_volts)
+        return Converter(self.bits, full_scale, np.nan_to_num(gains) * self.chain.diode_drop)
+
+    def played(self, waveform: Waveform) -> Waveform:
+        """Return a waveform in tesla on the converter's nearest levels."""
+        if (converter := self.converter) is None:
+            return waveform
+        return Waveform(converter.rounded(waveform.field), waveform.sample_rate)
+
+    def past_the_diodes(self) -> "Setup":
+        """Return the set-up on which to simulate a field from which the drop is already taken."""
+        return replace(self, chain=self.chain.changed(diode_compensated=True))
+
+
+def error_range(value: object, name: str) -> float:
+    """Check the fraction by which a gain may err."""
+    fraction = 0.0 if value is None else positive_si(value, "fraction", name, or_zero=True)
+    if fraction > 0.2:
+        raise InputError(f"{name}: {value!r} is over 20 %. Write it like 2%.")
+    return fraction
+
+
+def as_setup(value: object) -> Setup:
+    """Refuse anything but a set-up."""
+    if not isinstance(value, Setup):
+        name = value if isinstance(value, str) else "paper"
+        raise InputError(
+            f"setup: a {type(value).__name__} is not a Setup. Load one with "
+            f"lab.load_setup({name!r}), or make sim.Setup(system, max_field)."
+        )
+    return value

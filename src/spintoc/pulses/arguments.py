@@ -1,0 +1,157 @@
+"""From the arguments that users give to one checked problem."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from spintoc.algebra.gates import as_phase, as_quaternions
+from spintoc.aliases import GatesLike, OneOrEach, QuantityLike, SpinsLike
+from spintoc.errors import InputError, warn
+from spintoc.goals.goal import Goal
+from spintoc.goals.parsing import DirectionsLike, gate_goal, state_goal
+from spintoc.goals.purpose import same_nucleus
+from spintoc.hardware.limits import Limits
+from spintoc.hardware.setup import Setup, as_setup
+from spintoc.pulses.hardware import Hardware
+from spintoc.pulses.problem import Problem
+from spintoc.spins.nuclei import GYROMAGNETIC_RATIOS, Spin, as_spins, group_species
+from spintoc.spins.system import SpinSystem
+from spintoc.units import format_si, positive_si
+
+_ROUNDING = 1 + 1e-12
+
+Couplings: TypeAlias = QuantityLike | Mapping[Any, QuantityLike]
+
+
+def as_problem(
+    spins: SpinsLike | None,
+    gates: GatesLike | None,
+    max_field: QuantityLike | None,
+    phase: str = "free",
+    *,
+    from_: DirectionsLike | None = None,
+    to: DirectionsLike | None = None,
+    goal: Goal | None = None,
+    coil_limit: OneOrEach | None = None,
+    dc_pulses: int | None = None,
+    sample_rate: QuantityLike | None = None,
+    rise_time: OneOrEach | None = None,
+    coupling: Couplings | None = None,
+    amplitude_error: QuantityLike | None = None,
+    coil_error: QuantityLike | None = None,
+    setup: Setup | None = None,
+    max_infidelity: QuantityLike | None = None,
+) -> Problem:
+    """Check the arguments of `design`. Each one given replaces the set-up's own."""
+    given: dict[str, Any] = {
+        "max_field": None if max_field is None else positive_si(max_field, "field", "max field"),
+        "coil_limit": coil_limit,
+        "dc_pulses": dc_pulses,
+        "amplitude_error": amplitude_error,
+        "coil_error": coil_error,
+        "sample_rate": None
+        if sample_rate is None
+        else positive_si(sample_rate, "frequency", "sample rate"),
+    }
+    given = {key: value for key, value in given.items() if value is not None}
+    if setup is not None:
+        bench = _overridden(as_setup(setup), given)
+        if spins is not None:
+            _require_same_nuclei(as_spins(spins), bench.system)
+    elif spins is not None and given.keys() & {"max_field", "coil_limit"}:
+        bench = Setup(SpinSystem(spins), **given)
+    else:
+        raise InputError("Give the spins and a max field or coil limit, or else a set-up.")
+    system = bench.system if coupling is None else bench.system.changed(couplings=coupling)
+    hardware = Hardware(
+        bench.limits,
+        bench.chain if rise_time is None else bench.chain.changed(rise_time=rise_time),
+        bench.sample_rate,
+        bench.dc_pulses,
+        bench.converter,
+        bench.amplitude_error,
+        bench.coil_error,
+        bench.peak_volts,
+        bench.load,
+    )
+    goal, mode = _goal(system, gates, from_, to, goal), as_phase(phase)
+    if goal.gates is not None:
+        as_quaternions(goal.gates, mode)
+    usual = 1e-4 if hardware.error_ranges.any() else 1e-6
+    limit = checked_infidelity(usual if max_infidelity is None else max_infidelity)
+    return Problem(goal, system, hardware, limit, mode)
+
+
+def _overridden(setup: Setup, given: dict[str, Any]) -> Setup:
+    """Replace a set-up's values, and warn where that goes beyond its limits."""
+    ball, coils = setup.limits.ball, setup.coil_limit or (math.inf,) * 3
+    kept: dict[str, Any] = {"max_field": None if ball == math.inf else ball}
+    bench = replace(setup, **kept | given)
+    if bench.limits.strongest > ball * _ROUNDING:
+        warn(
+            f"The max field of {format_si(bench.max_field, 'T', 6)} exceeds the set-up's max_field "
+            f"of {format_si(ball, 'T', 6)}. Leave it out to keep within the set-up."
+        )
+    if (bench.limits.each > np.multiply(coils, _ROUNDING)).any():
+        warn(
+            f"The coil limit exceeds the set-up's, of {Limits(coils=coils).describe()}. Leave it "
+            "out to keep within the set-up."
+        )
+    asked = Limits(
+        given.get("max_field", math.inf),
+        bench.coil_limit if "coil_limit" in given and bench.coil_limit else (math.inf,) * 3,
+    )
+    if bench.limits.strongest * _ROUNDING < asked.strongest < math.inf:
+        warn(
+            f"The set-up's own limits hold too, so the field is kept to {bench.limits.describe()}."
+        )
+    return bench
+
+
+def _goal(
+    system: SpinSystem,
+    gates: GatesLike | None,
+    start: DirectionsLike | None,
+    end: DirectionsLike | None,
+    goal: Goal | None,
+) -> Goal:
+    if start is None and end is None:
+        if isinstance(goal, Goal) and goal.spin_count == len(system):
+            return goal
+        if goal is not None:
+            raise InputError("goal is not that of a pulse for these spins. Name gates or states.")
+        if gates is not None:
+            return gate_goal(system, gates)
+    elif start is not None and end is not None and gates is None and goal is None:
+        return state_goal(system, start, end)
+    raise InputError(
+        "Give one target: either the gates (--gates y180,I), or both ends of the states "
+        '(--from z,z --to "-z,z"; in Python, from_= and to=).'
+    )
+
+
+def checked_infidelity(value: QuantityLike) -> float:
+    """Check the infidelity that a pulse may have."""
+    limit = positive_si(value, "fraction", "max infidelity")
+    if not 1e-13 <= limit <= 0.1:
+        raise InputError(f"max infidelity: {value!r} is not between 1e-13 and 0.1.")
+    return limit
+
+
+def _require_same_nuclei(spins: tuple[Spin, ...], system: SpinSystem) -> None:
+    """Refuse spins that are not the set-up's, in order; its values of their ratios prevail."""
+    for own in (system.spins, group_species(system.spins)[0]):
+        if len(own) == len(spins) and all(map(same_nucleus, spins, own)):
+            break
+    else:
+        raise InputError(f"The spins differ from the set-up's {system}. Leave them out.")
+    for given, used in dict(zip(spins, own, strict=True)).items():
+        if given.gamma not in (used.gamma, GYROMAGNETIC_RATIOS.get(given.name)):
+            warn(
+                f"The ratio given for {given.name} differs by "
+                f"{abs(given.gamma / used.gamma - 1):.2g} from the set-up's, which is used. To "
+                "design with your own, put it in the set-up."
+            )

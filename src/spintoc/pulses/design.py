@@ -1,0 +1,86 @@
+"""`design`: from spins, a target and the hardware to a checked pulse."""
+
+from typing import Any
+
+from spintoc.aliases import GatesLike, OneOrEach, Progress, QuantityLike, SpinsLike
+from spintoc.errors import InputError
+from spintoc.goals.goal import Goal
+from spintoc.goals.parsing import DirectionsLike
+from spintoc.hardware.setup import Setup
+from spintoc.pulses.arguments import Couplings, as_problem
+from spintoc.pulses.exact import exact_pulse
+from spintoc.pulses.problem import Problem
+from spintoc.pulses.pulse import Pulse
+from spintoc.pulses.refined import refine
+
+
+def design(
+    spins: SpinsLike | None = None,
+    gates: GatesLike | None = None,
+    max_field: QuantityLike | None = None,
+    *,
+    from_: DirectionsLike | None = None,
+    to: DirectionsLike | None = None,
+    coil_limit: OneOrEach | None = None,
+    dc_pulses: int | None = None,
+    sample_rate: QuantityLike | None = None,
+    phase: str = "free",
+    rise_time: OneOrEach | None = None,
+    coupling: Couplings | None = None,
+    amplitude_error: QuantityLike | None = None,
+    coil_error: QuantityLike | None = None,
+    setup: Setup | None = None,
+    max_infidelity: QuantityLike | None = None,
+    least_error: bool = False,
+    goal: Goal | None = None,
+    progress: Progress | None = None,
+) -> Pulse:
+    """Return the shortest pulse within the limits that applies gates to spins or turns states.
+
+    For two uncoupled species on perfect hardware it is the time-optimal pulse in closed form.
+    Otherwise it is found numerically, and is the best found, beside a proven lower bound.
+
+    Args:
+        spins: such as '1H,13C', or a list of names and gyromagnetic ratios.
+        gates: one per spin, such as 'y180,I' or 'y180,any', or a list. Or one for two spins:
+            'CNOT' (the first controls), 'CZ', 'SWAP', 'ISWAP', a 4x4 matrix or a QuTiP object.
+        max_field: the bound on |B|: tesla, text with a unit, or a Pint value, like all quantities.
+        from_: instead of gates, each spin's Bloch direction at the start, such as 'z,z'.
+        to: the same at the end, such as '-z,any' or [(1, 0, 1), 'z'].
+        coil_limit: the bound on each of |Bx|, |By| and |Bz|, or three; 0 for a missing coil.
+        dc_pulses: use at most this many square pulses, one coil at a time.
+        sample_rate: by default 10 MHz, or the nearest power of ten that suits the pulse.
+        phase: 'free' ignores global phase; 'su4' is the paper's problem, for exact pulses.
+        rise_time: the chain's 10-90 % time. The waveform is then the drive.
+        coupling: J between spins of different species, or a mapping as in `SpinSystem`.
+        amplitude_error: the pulse must work when all coils err together, within this fraction.
+        coil_error: it must work when each coil errs on its own, within this fraction.
+        setup: gives the spins, limits, rate, couplings and chain, where not given above.
+        max_infidelity: by default 1e-6, or 1e-4 with an amplitude error or a coil error.
+        least_error: instead choose the length with the least error on the set-up, relaxation
+            included.
+        goal: a target as a pulse's `recipe` holds it, which stands in for the gates.
+        progress: called with (done, total) during the search.
+    """
+    arguments: dict[str, Any] = dict(locals())
+    del arguments["least_error"], arguments["progress"]
+    problem = as_problem(**arguments)
+    if least_error:
+        from spintoc.pulses.tradeoff import least_error_pulse
+
+        if max_infidelity is not None:
+            raise InputError("--least-error chooses the infidelity. Leave out --max-infidelity.")
+        return least_error_pulse(problem, progress)
+    return solved(problem, progress)
+
+
+def solved(problem: Problem, progress: Progress | None = None) -> Pulse:
+    """Return the closed form where the hardware can play it, and otherwise the best found."""
+    if problem.is_ideal and (pulse := exact_pulse(problem)):
+        return pulse
+    if problem.phase == "su4":
+        raise InputError(
+            "phase='su4' is for exact pulses, and the sample rate or a coil limit is too low for "
+            "this one. Raise it, or use phase='free', which ignores global phase."
+        )
+    return refine(problem, progress)

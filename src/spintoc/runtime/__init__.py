@@ -1,0 +1,1 @@
+"""Compiling, interrupts, safe files and progress: what the rest runs on. No physics."""

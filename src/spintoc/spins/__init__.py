@@ -1,0 +1,1 @@
+"""The sample: its nuclei, couplings, Hamiltonian and relaxation."""

@@ -1,0 +1,1 @@
+"""Sampled fields, trains of them, and square pulses."""
