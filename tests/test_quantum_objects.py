@@ -6,7 +6,7 @@ import qutip
 
 import spintoc
 from spintoc import InputError, SpinSystem, SpintocWarning, Waveform, sim
-from spintoc.goals.reading import gate_goal, state_goal
+from spintoc.goals.parsing import gate_goal, state_goal
 
 PAIR, WITH_DEUTERON = SpinSystem("1H,13C"), SpinSystem("1H,2H")
 IDLE = Waveform(np.zeros((1, 3)), 1e6)
@@ -48,7 +48,7 @@ def test_what_is_no_direction_is_refused(states, cause):
     ("gate", "cause"),
     [
         (qutip.to_super(qutip.sigmax()), "superoperator"),
-        ((-1j * np.pi * qutip.jmat(1.5, "x")).expm(), r"dims \[\[4\], \[4\]\]"),
+        (qutip.sigmax() & qutip.qeye(3), r"dims \[\[2, 3\], \[2, 3\]\]"),
         (PLUS_Y.proj() & PLUS_Y.proj(), "a state"),
         (PLUS_Y & PLUS_Y, "a state"),
     ],
@@ -72,6 +72,11 @@ def test_a_joint_gate_has_the_samples_dims():
         gate_goal(WITH_DEUTERON, qutip.qeye(3) & qutip.sigmax())
     with pytest.raises(InputError, match="dims"):
         gate_goal(SpinSystem("23Na"), qutip.sigmax() & qutip.qeye(2))
+
+
+def test_a_gate_made_from_a_bare_array_is_read_with_a_warning():
+    with pytest.warns(SpintocWarning, match="those of one spin"):
+        assert np.allclose(gate_goal(PAIR, qutip.Qobj(CNOT)).matrix, CNOT)
 
 
 def test_the_samples_state():

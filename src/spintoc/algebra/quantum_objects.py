@@ -48,15 +48,7 @@ def state_entries(value: Any, levels: Sequence[int], name: str) -> Any:
     if not is_qutip(value):
         return value
     matrix = _entries(value, name)
-    if len(levels) > 1 and _stated_levels(value) == {(math.prod(levels),)}:
-        # These are QuTiP's dims for any bare array, and what rand_dm(4) has.
-        warn(
-            f"{name}: the QuTiP object has dims {value.dims}, those of one spin. It is taken for "
-            f"a state of the sample's {len(levels)} spins, the first as the left factor. To say "
-            f"so, give it dims for spins of {list(levels)} levels."
-        )
-    else:
-        _require_levels(value, levels, name)
+    _require_levels(value, levels, name)
     if 1 not in matrix.shape:
         return matrix
     ket = matrix.conj().ravel() if len(matrix) == 1 else matrix.ravel()
@@ -100,7 +92,15 @@ def _stated_levels(value: Any) -> set[tuple[int, ...]]:
 
 
 def _require_levels(value: Any, levels: Sequence[int], name: str) -> None:
-    if _stated_levels(value) - {tuple(levels)}:
+    stated = _stated_levels(value)
+    if len(levels) > 1 and stated == {(math.prod(levels),)}:
+        # These are QuTiP's dims for any bare array, so they do not contradict the sample.
+        warn(
+            f"{name}: the QuTiP object has dims {value.dims}, those of one spin. It is taken to "
+            f"be for the sample's {len(levels)} spins, the first as the left factor. To say so, "
+            f"give it dims for spins of {list(levels)} levels."
+        )
+    elif stated - {tuple(levels)}:
         raise InputError(
             f"{name}: the QuTiP object has dims {value.dims}, but spins of {list(levels)} levels "
             "are needed here. Build it for those, in that order, with qutip.tensor; or, if only "
