@@ -14,7 +14,7 @@ from spintoc.goals.goal import Goal
 from spintoc.goals.purpose import Purpose, purpose_of
 from spintoc.hardware.limits import Limits
 from spintoc.hardware.setup import Setup
-from spintoc.lab.calibration.predistortion import Drive, predistorted
+from spintoc.lab.calibration.predistortion import Predistorted, predistorted
 from spintoc.lab.calibration.quantisation import quantised_within
 from spintoc.lab.calibration.window import window_infidelity
 from spintoc.lab.instruments.voltages import FEWEST_POINTS, LEAST_SPAN, Voltages
@@ -102,7 +102,9 @@ def to_voltages(
         sample = system.changed(relaxation_time=None)
         purpose = replace(purpose, shaped_for=replace(purpose.designed_for, system=sample))
     drive = (
-        predistorted(waveform, setup) if predistort else Drive(setup.chain.to_volts(waveform.field))
+        predistorted(waveform, setup)
+        if predistort
+        else Predistorted(setup.chain.to_volts(waveform.field))
     )
     before, after = _padding(drive.volts, sparing=coupled)
     exact = Voltages(np.pad(drive.volts, ((before, after), (0, 0))), rate)

@@ -13,7 +13,7 @@ from spintoc.waveforms.waveform import Waveform
 _SPARE = 2  # samples at each end, one for each lag
 
 
-class Drive(NamedTuple):
+class Predistorted(NamedTuple):
     """Volts (n, 3), the seconds over which jumps are spread, and those by which all is late."""
 
     volts: Floats
@@ -21,7 +21,7 @@ class Drive(NamedTuple):
     delay: float = 0.0
 
 
-def predistorted(waveform: Waveform, setup: Setup) -> Drive:
+def predistorted(waveform: Waveform, setup: Setup) -> Predistorted:
     """Return the drive that undoes the set-up's lags, gain errors and cross-talk.
 
     A lag tau is undone by driving with B + tau dB/dt, which no voltage can do for a jump. So
@@ -29,7 +29,7 @@ def predistorted(waveform: Waveform, setup: Setup) -> Drive:
     keeps the field's area, and so the gate to first order, and never overshoots the design.
     """
     if not waveform.peak:
-        return Drive(np.zeros((len(waveform), 3)))
+        return Predistorted(np.zeros((len(waveform), 3)))
     chain, peak_volts = setup.chain, setup.peak_volts
     # A missing coil cannot undo the cross-talk on its axis; the others come as near as they can.
     coils = (setup.limits.each > 0) & ~np.isnan(chain.tesla_per_volt) | waveform.field.any(axis=0)
@@ -60,7 +60,7 @@ def predistorted(waveform: Waveform, setup: Setup) -> Drive:
         else:
             too_short = middle
     delay = (order * enough + _SPARE + float(kept.sum())) * waveform.step
-    return Drive(volts_for(enough), (2 * enough + 1) * waveform.step, delay)
+    return Predistorted(volts_for(enough), (2 * enough + 1) * waveform.step, delay)
 
 
 def _ramped(waveform: Waveform, half_width: int, order: int) -> Floats:

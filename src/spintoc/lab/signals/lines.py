@@ -9,7 +9,7 @@ from spintoc.aliases import Floats, QuantitiesLike, QuantityLike
 from spintoc.errors import InputError
 from spintoc.lab.calibration.fitting import require_pair
 from spintoc.lab.signals.mains import Mains
-from spintoc.lab.signals.model import Model, Part, Trial
+from spintoc.lab.signals.model import Part, PartialFit, SignalModel
 from spintoc.lab.signals.resonance import Resonance
 from spintoc.lab.signals.sampling import (
     FEWEST_SAMPLES,
@@ -147,7 +147,7 @@ def fit_signal(
 
 def analysed(
     time: QuantitiesLike, signal: QuantitiesLike, skip: QuantityLike | None
-) -> tuple[SignalFit, Model]:
+) -> tuple[SignalFit, SignalModel]:
     """Return what `fit_signal` does, and the model behind it."""
     stamps = si_array(time, "time", "time")
     values = si_array(getattr(signal, "magnitude", signal), "fraction", "signal")
@@ -167,14 +167,14 @@ def analysed(
     else:
         seconds = positive_si(skip, "time", "skip", or_zero=True)
         first = int(np.searchsorted(even, even[0] + seconds - whole.step / 2))
-    model = Model(whole.after(first), values[first:])
+    model = SignalModel(whole.after(first), values[first:])
     for _ in range(3 if skip is None else 0):
         rest = model.residual()
         recovering = first or np.ptp(values) > 5 * abs(rest).max() > 1e-6 * np.ptp(values)
         if not recovering or not (more := unsettled_samples(rest)):
             break
         first += more
-        model = Model(whole.after(first), values[first:])
+        model = SignalModel(whole.after(first), values[first:])
     values = values[first:]
     model, values = without_spikes(model, whole.after(first), values, first)
     fits = search(model)
@@ -203,7 +203,7 @@ def analysed(
     return fit, model
 
 
-def _of_the_sample(model: Model, line: Resonance, fit: Trial) -> bool:
+def _of_the_sample(model: SignalModel, line: Resonance, fit: PartialFit) -> bool:
     """Tell a line from the hum, and from drift or a transient that the baseline left."""
     # Splines turn a slow swell into a steady ripple near their own period.
     lowest = model.noise.lowest * (1 if decays(line, fit) else 2)
@@ -211,7 +211,7 @@ def _of_the_sample(model: Model, line: Resonance, fit: Trial) -> bool:
     return within and line.rate < line.frequency / 1.5 and not _of_the_mains(model, line, fit)
 
 
-def _of_the_mains(model: Model, part: Part, fit: Trial) -> bool:
+def _of_the_mains(model: SignalModel, part: Part, fit: PartialFit) -> bool:
     """Say whether a part is the hum, a steady harmonic of it, or a skirt of its wander."""
     if isinstance(part, Mains) or not model.mains:
         return isinstance(part, Mains)
@@ -223,7 +223,7 @@ def _of_the_mains(model: Model, part: Part, fit: Trial) -> bool:
     return off < 1 / part.span + 0.05 * order or (apart < 3 and part.peak < 0.3 * size)
 
 
-def _hum(model: Model, parts: list[Part]) -> tuple[Hum, ...]:
+def _hum(model: SignalModel, parts: list[Part]) -> tuple[Hum, ...]:
     if not (mains := model.mains):
         return ()
     sizes = {
@@ -238,7 +238,9 @@ def _hum(model: Model, parts: list[Part]) -> tuple[Hum, ...]:
     )
 
 
-def line_of(model: Model, part: Resonance, fit: Trial, zero: float, rate_error: float) -> Line:
+def line_of(
+    model: SignalModel, part: Resonance, fit: PartialFit, zero: float, rate_error: float
+) -> Line:
     """Carry a line and its covariance back from the first sample used to time zero."""
     delay, size = model.start - zero, part.size or 1e-100
     covariance = fit.covariance(part)[:4, :4]

@@ -18,7 +18,7 @@ Part: TypeAlias = Resonance | Mains
 _BELOW_PEAK, _BELOW_LINE = 1e-5, 3e-4
 
 
-class Trial(NamedTuple):
+class PartialFit(NamedTuple):
     """Fitted parts that would replace others, their cost, and their values' inverse covariance.
 
     The cost is chi-squared, plus what the hum's wander takes from the evidence.
@@ -48,7 +48,7 @@ class Trial(NamedTuple):
         return first + np.arange(len(part.values))
 
 
-class Model:
+class SignalModel:
     """Values (n,) as a baseline, `parts` and noise. `time` counts from `start`, in seconds."""
 
     def __init__(self, sampling: Sampling, values: Floats) -> None:
@@ -122,16 +122,16 @@ class Model:
         each = [p.frequency * np.array(p.orders if isinstance(p, Mains) else [1]) for p in parts]
         self.noise.focus(self.noise.folded(np.concatenate(each)).tolist())
 
-    def adopt(self, trial: Trial) -> None:
+    def adopt(self, trial: PartialFit) -> None:
         """Put a trial's parts in place of the old ones."""
         kept = {part: curve for part, curve in self.parts.items() if part not in trial.old}
         self.parts = kept | {part: part.curve(self.time) for part in trial.new}
 
-    def tried(self, old: Sequence[Part], new: Sequence[Part], steps: int = 25) -> Trial:
+    def tried(self, old: Sequence[Part], new: Sequence[Part], steps: int = 25) -> PartialFit:
         """Fit `new` in place of `old` by Levenberg-Marquardt, with the other parts held."""
         data, time = self.noise.whitened(self.residual(old)), self.time
         if not new:
-            return Trial(old, new, float(data @ data), np.zeros((0, 0)), data)
+            return PartialFit(old, new, float(data @ data), np.zeros((0, 0)), data)
         cuts = np.cumsum([len(part.values) for part in new])[:-1]
 
         def misfit(parts: Sequence[Part]) -> Floats:
@@ -158,7 +158,7 @@ class Model:
             gained = before - cost(new, rest, prior)
             if gained < 1 + 1e-4 * max(before - len(rest), 0) and (damping < 1e-3 or not gained):
                 break
-        return Trial(old, new, cost(new, rest, prior) + occam, information, rest)
+        return PartialFit(old, new, cost(new, rest, prior) + occam, information, rest)
 
 
 def _inverse(matrix: Floats, damping: float = 1e-13) -> Floats:

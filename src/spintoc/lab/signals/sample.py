@@ -12,7 +12,7 @@ from spintoc.errors import InputError, warn
 from spintoc.hardware.setup import Setup
 from spintoc.lab.signals.lines import Line, SignalFit, plus_minus
 from spintoc.lab.signals.matching import SCALES, Match, Matcher
-from spintoc.lab.signals.model import Model
+from spintoc.lab.signals.model import SignalModel
 from spintoc.lab.signals.resonance import Resonance
 from spintoc.lab.signals.sampling import sampling_of
 from spintoc.sim.lines import allowed_lines
@@ -163,7 +163,7 @@ def _relaxation(
 
 def _widths(time: Floats, signal: Floats, lines: Sequence[Line]) -> Floats:
     """Return the widths of Lorentzians fitted to a clean signal where the measured lines are."""
-    model = Model(sampling_of(time), signal)
+    model = SignalModel(sampling_of(time), signal)
     model.noise.floor = 1e-4 * float(abs(signal).sum())  # as if the noise were white, and weak
     model.noise.measure(0 * signal)
     span = model.noise.span

@@ -7,7 +7,7 @@ import numpy as np
 
 from spintoc.errors import warn
 from spintoc.lab.signals.mains import Mains
-from spintoc.lab.signals.model import Model, Part, Trial
+from spintoc.lab.signals.model import Part, PartialFit, SignalModel
 from spintoc.lab.signals.resonance import Resonance
 
 MOST_LINES = 60
@@ -17,7 +17,7 @@ _WORTH_TRYING = 0.6  # of the threshold, since a peak raises the noise around it
 _KNOWN_PLACE = 25.0  # the threshold where the frequency is known beforehand
 
 
-def search(model: Model) -> dict[Part, Trial]:
+def search(model: SignalModel) -> dict[Part, PartialFit]:
     """Fill a model with every significant part; return each with the fit that it came from."""
     barred: list[tuple[float, float]] = []
     rejected = 0
@@ -59,7 +59,7 @@ def search(model: Model) -> dict[Part, Trial]:
     return fits
 
 
-def harmonic_near(model: Model, frequency: float) -> tuple[int, float]:
+def harmonic_near(model: SignalModel, frequency: float) -> tuple[int, float]:
     """Return the hum's order that shows nearest a frequency, aliases included, and how far off."""
     if not model.mains:
         return 0, math.inf
@@ -70,14 +70,14 @@ def harmonic_near(model: Model, frequency: float) -> tuple[int, float]:
     return int(orders[best]), float(apart[best])
 
 
-def decays(line: Resonance, fit: Trial) -> bool:
+def decays(line: Resonance, fit: PartialFit) -> bool:
     """Say whether a line clearly dies away during the record, as hum does not."""
     return line.rate * line.span > 0.5 and line.rate > 3 * math.sqrt(
         abs(fit.covariance(line)[3, 3])
     )
 
 
-def _explanation(model: Model, guess: Resonance, score: float) -> Trial | None:
+def _explanation(model: SignalModel, guess: Resonance, score: float) -> PartialFit | None:
     """Return the best of a new harmonic, a new line and a new shape, if it is significant."""
     threshold = model.noise.threshold(guess.frequency)
     hum = _as_hum(model, guess, score)
@@ -123,7 +123,7 @@ def _explanation(model: Model, guess: Resonance, score: float) -> Trial | None:
     return None
 
 
-def _under_the_hum(model: Model, now: Trial) -> Iterator[Trial]:
+def _under_the_hum(model: SignalModel, now: PartialFit) -> Iterator[PartialFit]:
     """Try a line on the harmonics that seem to wander most, as they do with one on top."""
     mains = next(part for part in now.new if isinstance(part, Mains))
     for index in np.argsort(-mains.swings)[:2].tolist():
@@ -133,7 +133,7 @@ def _under_the_hum(model: Model, now: Trial) -> Iterator[Trial]:
             yield model.tried(now.old, [*now.new, line])
 
 
-def _as_hum(model: Model, guess: Resonance, score: float) -> Mains | None:
+def _as_hum(model: SignalModel, guess: Resonance, score: float) -> Mains | None:
     """Return the hum with a new harmonic at a peak, if one could be there."""
     if mains := model.mains:
         order, apart = harmonic_near(model, guess.frequency)
@@ -148,7 +148,7 @@ def _as_hum(model: Model, guess: Resonance, score: float) -> Mains | None:
     return None
 
 
-def neighbours(model: Model, line: Resonance) -> list[Part]:
+def neighbours(model: SignalModel, line: Resonance) -> list[Part]:
     """Return the parts whose fit hangs together with a line's, the hum last."""
     near: list[Part] = [
         other
@@ -162,7 +162,7 @@ def neighbours(model: Model, line: Resonance) -> list[Part]:
     return near
 
 
-def _groups(model: Model) -> Iterator[Sequence[Part]]:
+def _groups(model: SignalModel) -> Iterator[Sequence[Part]]:
     """Split the parts into sets that can be fitted apart."""
     groups: list[list[Part]] = [[model.mains]] if model.mains else []
     for line in model.lines:
@@ -173,8 +173,8 @@ def _groups(model: Model) -> Iterator[Sequence[Part]]:
     return iter(groups)
 
 
-def _polished(model: Model) -> dict[Part, Trial]:
-    fits: dict[Part, Trial] = {}
+def _polished(model: SignalModel) -> dict[Part, PartialFit]:
+    fits: dict[Part, PartialFit] = {}
     for group in _groups(model):
         model.focus(group)
         model.adopt(trial := model.tried(group, group))
@@ -182,7 +182,7 @@ def _polished(model: Model) -> dict[Part, Trial]:
     return fits
 
 
-def _pruned(model: Model, fits: dict[Part, Trial]) -> bool:
+def _pruned(model: SignalModel, fits: dict[Part, PartialFit]) -> bool:
     """Drop the least significant part, if the others can do without it."""
     options: list[tuple[float, Part, list[Part]]] = []
     for part, fit in fits.items():

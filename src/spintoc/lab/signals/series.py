@@ -10,7 +10,7 @@ import numpy as np
 from spintoc.aliases import Complexes, Floats, Progress
 from spintoc.errors import InputError, warn
 from spintoc.lab.signals.lines import Line, analysed, line_of
-from spintoc.lab.signals.model import Model
+from spintoc.lab.signals.model import SignalModel
 from spintoc.lab.signals.resonance import Resonance
 from spintoc.lab.signals.search import neighbours
 from spintoc.lab.tables.measurements import Listing, decay_columns, listed_files, sweep_columns
@@ -148,7 +148,7 @@ def _shared(found: list[tuple[int, Line]], near: float | None, span: float) -> t
     return mean, float(np.average(width[same], weights=width_sigma[same] ** -2))
 
 
-def _size(model: Model, zero: float, frequency: float, width: float) -> tuple[complex, float]:
+def _size(model: SignalModel, zero: float, frequency: float, width: float) -> tuple[complex, float]:
     """Return a line's complex amplitude at time zero, and each component's uncertainty."""
     line = Resonance(np.array([0, 0, frequency, math.pi * width]), model.noise.span, held=True)
     near = neighbours(model, line)

@@ -4,15 +4,15 @@ import numpy as np
 
 from spintoc.aliases import Floats, Ints
 from spintoc.errors import warn
-from spintoc.lab.signals.model import Model
+from spintoc.lab.signals.model import SignalModel
 from spintoc.lab.signals.sampling import Sampling
 
 _SPIKE = 6.0  # times the size that nine in ten of its neighbours keep below; 10 sigma in noise
 
 
 def without_spikes(
-    model: Model, sampling: Sampling, values: Floats, first: int
-) -> tuple[Model, Floats]:
+    model: SignalModel, sampling: Sampling, values: Floats, first: int
+) -> tuple[SignalModel, Floats]:
     """Interpolate over spikes, each of which would raise the noise at every frequency."""
     from scipy.interpolate import make_interp_spline
 
@@ -22,7 +22,7 @@ def without_spikes(
             break
         good[found] = False
         values = make_interp_spline(rows[good], values[good], k=1)(rows)
-        model = Model(sampling, values)
+        model = SignalModel(sampling, values)
     if not good.all():
         warn(
             f"The signal has {(~good).sum()} spike(s), the first at sample "
