@@ -21,6 +21,14 @@ def floor(module):
     return next((k + 1 for k, name in enumerate(FLOORS) if f"{module}.".startswith(f"{name}.")), 0)
 
 
+def running(node):
+    """Yield all the nodes but those that only a type checker reads."""
+    yield node
+    if not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+        for child in ast.iter_child_nodes(node):
+            yield from running(child)
+
+
 def imports():
     """Map each module to the package's modules that it imports, anywhere in its text."""
     files = {
@@ -31,7 +39,7 @@ def imports():
     return {
         name: {
             candidate
-            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+            for node in running(ast.parse(path.read_text(encoding="utf-8")))
             if isinstance(node, ast.ImportFrom)
             for alias in node.names
             for dotted in (node.module, f"{node.module}.{alias.name}")

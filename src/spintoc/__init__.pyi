@@ -29,3 +29,5 @@ from .spins.nuclei import Spin as Spin
 from .spins.system import SpinSystem as SpinSystem
 from .waveforms.events import Event as Event
 from .waveforms.waveform import Waveform as Waveform
+
+__version__: str

@@ -15,7 +15,6 @@ from scipy.linalg import expm
 
 import spintoc
 from spintoc import InputError, Spin, SpintocWarning, lab, sim
-from spintoc.goals.purpose import purpose_of
 
 J, RATE, DROP, TESLA_PER_VOLT = 221.9, 2e6, 0.6, 250e-6
 CNOT = np.eye(4)[[0, 1, 3, 2]]
@@ -165,7 +164,7 @@ def test_stored_purposes_keep_opening(name):
     setup = bench(coupling=None)
     if isinstance(found, lab.Voltages):
         found = found.past_the_diodes(setup)
-    assert purpose_of(found).rows()[0] == ("Target", "x90 on 1H, I on 13C | wait 5 us")
+    assert found.purpose.rows()[0] == ("Target", "x90 on 1H, I on 13C | wait 5 us")
     assert sim.simulate(found, setup).infidelity < 1e-6
 
 
@@ -188,7 +187,7 @@ def rewritten(path, change_note, change_rows):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("change", [str.lower, lambda note: f'"{note}",,,'])
 def test_a_spreadsheet_keeps_the_purpose(tmp_path, change):
-    assert purpose_of(rewritten(tmp_path / "w.csv", change, lambda rows: rows)).goal
+    assert rewritten(tmp_path / "w.csv", change, lambda rows: rows).purpose.goal
 
 
 @pytest.mark.parametrize(
@@ -204,7 +203,7 @@ def test_a_spreadsheet_keeps_the_purpose(tmp_path, change):
 def test_edited_samples_lose_their_target_but_stay_shaped(tmp_path, edit):
     with pytest.warns(SpintocWarning, match="edited"):
         found = rewritten(tmp_path / "w.csv", str, edit)
-    assert purpose_of(found).goal is None
+    assert found.purpose.goal is None
     with pytest.raises(InputError, match="twice"):
         lab.to_voltages(found, bench(max_field=1e-3, rise_time="5us"), predistort=True)
 
@@ -391,9 +390,9 @@ def test_a_long_target_spans_several_notes_or_is_left_out_with_a_word(tmp_path, 
         return spintoc.sequence(pulse(), *blips)
 
     written = train(400)
-    found = purpose_of(through(tmp_path / "w.csv", written)).goal
+    found = through(tmp_path / "w.csv", written).purpose.goal
     assert "spintoc_purpose 2 of" in (tmp_path / "w.csv").read_text()
     reached = replay(bench(coupling=None).system, written.field, RATE)
     assert infidelity(reached, found.unitary()) < 1e-10
     with pytest.warns(SpintocWarning, match="npz"):
-        assert purpose_of(through(tmp_path / "w.csv", train(2000))).goal is None
+        assert through(tmp_path / "w.csv", train(2000)).purpose.goal is None

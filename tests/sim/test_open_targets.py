@@ -11,7 +11,7 @@ from scipy.linalg import expm
 from spintoc import SpinSystem, Waveform, design, lab, sequence, sim
 from spintoc.goals.nearest import nearest_unitary
 from spintoc.goals.parsing import gate_goal, state_goal
-from spintoc.goals.purpose import Purpose, labelled, purpose_of
+from spintoc.goals.purpose import Purpose
 
 SPINS, COUPLINGS = ["1H", "13C"], {(0, 1): 221.9}
 PAIR, FORMIC = SpinSystem(SPINS), SpinSystem(SPINS, COUPLINGS)
@@ -30,8 +30,8 @@ def any_error(unitary):
 
 def too_strong(pulse, shaped_for=None):
     """The pulse 2 % too strong, with its target."""
-    purpose = Purpose(PAIR.spins, pulse.purpose.goal, 6e-4, shaped_for)
-    return labelled(Waveform(pulse.waveform.field * 1.02, 1e6), purpose)
+    purpose = Purpose(PAIR.spins, pulse.purpose.goal, shaped_for or sim.Setup(PAIR, 6e-4))
+    return Waveform(pulse.waveform.field * 1.02, 1e6).labelled(purpose)
 
 
 @pytest.mark.parametrize(("pulse", "error"), [(STATES, flip_error), (ANY, any_error)])
@@ -48,7 +48,7 @@ def test_a_part_shaped_for_a_coupling_stands_for_a_gate_that_meets_its_target(pu
     setup = sim.Setup(FORMIC, 6e-4)
     part = too_strong(pulse, setup)
     train = sequence(part, "1ms", repeat=3)
-    gate = purpose_of(train).goal.steps[0].matrix
+    gate = train.purpose.goal.steps[0].matrix
     made = play(part.field, 1e-6, SPINS, COUPLINGS)
     assert abs(error(gate)) < 1e-12
     assert error(made) / 4 < infidelity(made, gate) <= error(made) * 1.01

@@ -18,6 +18,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 import spintoc.cli
+from spintoc import __version__
 from spintoc.cli._options import PANELS
 
 GROUPS = ("Design", "Simulate", "Bench", "Explore")
@@ -86,9 +87,7 @@ def _place(name: str) -> tuple[int, float]:
 
 def _show_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
-
-        print(f"spintoc {version('spintoc')}")
+        print(f"spintoc {__version__}")
         raise typer.Exit
 
 

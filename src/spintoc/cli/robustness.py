@@ -35,10 +35,8 @@ def robustness(
     """
     from spintoc.evolution.uncoupled import uncoupled_rotations
     from spintoc.goals.nearest import nearest_gates
-    from spintoc.goals.purpose import purpose_of
     from spintoc.sim.robustness import at_the_sample, uncoupled_system
     from spintoc.sim.targets import uncoupled_goal
-    from spintoc.waveforms.train import Train
     from spintoc.waveforms.waveform import as_waveform
 
     opt.keep_inputs([pulse], [plot])
@@ -49,9 +47,9 @@ def robustness(
     else:
         raise InputError("Give a pulse file, or --spins, --gates and --max-field.")
     system, waveform = uncoupled_system(given, spins), as_waveform(given)
-    target, purpose = uncoupled_goal(given, system, gates), purpose_of(given)
+    target = uncoupled_goal(given, system, gates)
     rivals, notes = {pulse.name if pulse else "Shortest pulse": waveform}, []
-    limit = purpose.max_field if purpose else waveform.peak
+    limit = waveform.purpose.max_field if waveform.purpose else waveform.peak
     if max_field is not None:
         limit = positive_si(max_field, "field", "--max-field")
     made = target.gates
@@ -60,7 +58,7 @@ def robustness(
             target, uncoupled_rotations(system.spins, at_the_sample(given, system))
         )
     try:
-        if isinstance(waveform, Train):
+        if waveform.repeat > 1:
             raise InputError("A train has no single composite pulse to be compared with.")
         rivals["Composite"] = spintoc.composite_pulse(system.spins, made, limit).waveform
     except InputError as error:

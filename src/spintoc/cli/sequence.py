@@ -37,7 +37,6 @@ def sequence(
         spintoc sequence pulse.json 20us --repeat 10 --out train.csv
         spintoc sequence x:100uT:20us 1ms y:-100uT:20us --out two.events.csv
     """
-    from spintoc.goals.purpose import purpose_of
 
     suffixes = (".json", ".csv", ".txt", ".tsv", ".dat", ".npz", ".mat", ".arb")
     read = [part for part in parts if part.lower().endswith(suffixes)]
@@ -47,7 +46,7 @@ def sequence(
     waveform = spintoc.sequence(*steps, repeat=repeat, sample_rate=sample_rate)
     with progress_bar("Writing") as progress:
         written = [str(path) for path in lab.write_waveform(out, waveform, progress=progress)]
-    notes = purpose.rows() if (purpose := purpose_of(waveform)) else []
+    notes = waveform.purpose.rows() if waveform.purpose else []
     summary = {"files": written, "samples": len(waveform), "duration_s": waveform.duration}
     summary |= {"sample_rate_Hz": waveform.sample_rate, "peak_T": waveform.peak, "repeat": repeat}
     summary |= {label.lower().replace(" ", "_"): text for label, text in notes}

@@ -34,7 +34,7 @@ def tradeoff(
     if plot:
         figures.save_figure(figures.plot_tradeoff(pulses), plot)
     found = {
-        p.recipe["max_infidelity"]: f"{format_si(p.duration, 's')} (best found), "
+        p.problem.max_infidelity: f"{format_si(p.duration, 's')} (best found), "
         f"{p.duration / p.ideal_duration:.3f} times the ideal limit"
         + (f", total error {p.total_infidelity:.2g}" if p.total_infidelity else "")
         for p in pulses

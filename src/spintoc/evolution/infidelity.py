@@ -14,7 +14,6 @@ from spintoc.hardware.setup import Setup
 from spintoc.spins.hamiltonian import Hamiltonian
 from spintoc.spins.operators import has_drift, without_residual_field
 from spintoc.spins.system import SpinSystem
-from spintoc.waveforms.train import Train
 from spintoc.waveforms.waveform import Waveform
 
 
@@ -68,13 +67,6 @@ def through(
     respond = lru_cache(maxsize=1)(partial(chain.respond, system=model.system))
     until = chain.complete_at(drive)
     return Playing(model, drive, until, scales, respond, chain.ring_down, progress=progress)
-
-
-def converted(drive: Waveform, setup: Setup) -> Waveform:
-    """Return a waveform or a train on the levels of the set-up's converter."""
-    if isinstance(drive, Train) and setup.bits is not None:
-        return drive.mapped(setup.played)
-    return setup.played(drive)
 
 
 def phase_spread(setup: Setup, drive: Waveform) -> float:

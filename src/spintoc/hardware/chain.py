@@ -97,6 +97,10 @@ class DriveChain:
         """Whether the field is the drive: no lag, gain error or cross-talk."""
         return not self.ring_down and bool((self.mixing == np.eye(3)).all())
 
+    def acts_like(self, other: "DriveChain") -> bool:
+        """Say whether two chains make the same field of the same drive."""
+        return np.allclose(other.lags, self.lags, atol=0) and np.allclose(other.mixing, self.mixing)
+
     def ensemble(self, points: int = 7) -> tuple[Floats, Floats]:
         """Return factors on the field over the sample, and their weights: a Gauss-Hermite rule."""
         nodes, weights = np.polynomial.hermite_e.hermegauss(points if self.inhomogeneity else 1)

@@ -26,6 +26,11 @@ class Converter:
         """Tesla between two levels, (3,)."""
         return self.full_scale / (2 ** (self.bits - 1) - 1)
 
+    def highest_within(self, limits: Floats) -> tuple[float, ...]:
+        """Return the field of each coil's highest level within its limit; (3,) in tesla."""
+        codes = np.floor((np.minimum(limits, 1e30) + self.drop) / (self.step + 1e-300) + 1e-9)
+        return tuple(np.maximum(codes * self.step - self.drop, 0.0).tolist())
+
     def rounded(self, field: Floats, *, carry: bool = False) -> Floats:
         """Return the nearest levels to samples (n, 3); those beyond the range keep their size.
 

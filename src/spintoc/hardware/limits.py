@@ -9,7 +9,6 @@ from spintoc.aliases import Floats, OneOrEach
 from spintoc.errors import InputError
 from spintoc.spins.system import SpinSystem
 from spintoc.units import format_si, positive_si, several
-from spintoc.waveforms.train import Train
 from spintoc.waveforms.waveform import AXES, Waveform
 
 _ROUNDING = 1 + 1e-12
@@ -36,6 +35,11 @@ class Limits:
     def is_ball(self) -> bool:
         """Whether no coil has a tighter limit of its own."""
         return min(self.coils) >= self.ball
+
+    @property
+    def own_of_coils(self) -> tuple[float, ...] | None:
+        """`each` as a set-up's coil_limit; None if the ball says it all."""
+        return None if self.is_ball else tuple(self.each.tolist())
 
     def describe(self) -> str:
         """Say it in a line."""
@@ -97,9 +101,9 @@ def _beyond(what: str, peak: float, name: str, limit: float) -> str:
 
 def area(waveform: Waveform) -> float:
     """Return the integral of |B| in tesla seconds."""
-    if isinstance(waveform, Train):
-        return waveform.repeat * area(waveform.once)
-    return float(np.linalg.norm(waveform.field, axis=1).sum()) * waveform.step
+    return (
+        waveform.repeat * float(np.linalg.norm(waveform.once.field, axis=1).sum()) * waveform.step
+    )
 
 
 def require_tesla(system: SpinSystem, waveform: Waveform) -> None:

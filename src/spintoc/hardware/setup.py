@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -11,6 +12,7 @@ from spintoc.errors import InputError
 from spintoc.hardware.chain import DriveChain
 from spintoc.hardware.converter import Converter
 from spintoc.hardware.limits import Limits, coil_limits
+from spintoc.hardware.uncertainty import RANGES, Uncertainty, error_range
 from spintoc.spins.system import SpinSystem
 from spintoc.units import positive_si, whole_number
 from spintoc.waveforms.waveform import Waveform
@@ -75,14 +77,14 @@ class Setup:
         checked = self.__dict__
         if self.coil_limit is not None:
             checked["coil_limit"] = coil_limits(self.coil_limit)
-        if self.max_field is not None and self.max_field is not math.inf:
+        if self.max_field is not None and not _unbounded(self.max_field):
             checked["max_field"] = positive_si(self.max_field, "field", "max_field")
         elif self.coil_limit:
             checked["max_field"] = math.hypot(*self.coil_limit)
         else:
             raise InputError("A set-up needs a max_field, a coil_limit or both. Give one.")
-        checked["coil_error"] = error_range(self.coil_error, "coil error")
-        checked["amplitude_error"] = error_range(self.amplitude_error, "amplitude error")
+        for key in RANGES:
+            checked[key] = error_range(checked[key], key.replace("_", " "))
         if self.dc_pulses is not None:
             checked["dc_pulses"] = whole_number(self.dc_pulses, "dc pulses", 1, MAX_DC_PULSES)
         if self.bits is not None:
@@ -97,7 +99,7 @@ class Setup:
         """The most volts that the generator may give."""
         return min(PEAK_VOLTS[self.load], self.max_voltage or math.inf)
 
-    @property
+    @cached_property
     def limits(self) -> Limits:
         """All bounds on the field, with the voltage limit's on each calibrated axis."""
         coils = self.coil_limit or (math.inf,) * 3
@@ -108,6 +110,32 @@ class Setup:
         return Limits(ball, tuple(np.fmin(coils, by_volts).tolist()))
 
     @property
+    def strongest(self) -> float:
+        """The largest |B| that can be played, in tesla."""
+        return float(self.limits.each.max()) if self.dc_pulses else self.limits.strongest
+
+    @property
+    def usable(self) -> Limits:
+        """The limits, less the room that rounding to the converter's levels needs."""
+        if self.converter is None:
+            return self.limits
+        if self.dc_pulses:  # one coil at a time, so each may go to its highest level
+            return Limits(coils=self.converter.highest_within(self.limits.each))
+        ball = max(self.limits.ball - float(np.linalg.norm(self.converter.step)), 0.0)
+        return Limits(ball, self.converter.highest_within(np.array(self.limits.coils)))
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        """The errors that a pulse designed for it must bear."""
+        return Uncertainty(self.amplitude_error, self.coil_error, tuple(self.limits.each > 0))
+
+    @property
+    def is_ideal(self) -> bool:
+        """Whether any field within the limits may be played, and reaches the sample as it is."""
+        doubts = self.uncertainty or self.chain.inhomogeneity
+        return self.chain.is_faithful and not (doubts or self.dc_pulses or self.bits)
+
+    @cached_property
     def converter(self) -> Converter | None:
         """The levels of the converter, if its depth is set."""
         if self.bits is None:
@@ -120,19 +148,15 @@ class Setup:
         """Return a waveform in tesla on the converter's nearest levels."""
         if (converter := self.converter) is None:
             return waveform
-        return Waveform(converter.rounded(waveform.field), waveform.sample_rate)
+        return waveform.mapped(lambda one: Waveform(converter.rounded(one.field), one.sample_rate))
 
     def past_the_diodes(self) -> "Setup":
         """Return the set-up on which to simulate a field from which the drop is already taken."""
         return replace(self, chain=self.chain.changed(diode_compensated=True))
 
 
-def error_range(value: object, name: str) -> float:
-    """Check the fraction by which a gain may err."""
-    fraction = 0.0 if value is None else positive_si(value, "fraction", name, or_zero=True)
-    if fraction > 0.2:
-        raise InputError(f"{name}: {value!r} is over 20 %. Write it like 2%.")
-    return fraction
+def _unbounded(value: object) -> bool:
+    return isinstance(value, float) and value == math.inf
 
 
 def as_setup(value: object) -> Setup:

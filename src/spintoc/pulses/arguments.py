@@ -15,7 +15,6 @@ from spintoc.goals.parsing import DirectionsLike, gate_goal, state_goal
 from spintoc.goals.purpose import same_nucleus
 from spintoc.hardware.limits import Limits
 from spintoc.hardware.setup import Setup, as_setup
-from spintoc.pulses.hardware import Hardware
 from spintoc.pulses.problem import Problem
 from spintoc.spins.nuclei import GYROMAGNETIC_RATIOS, Spin, as_spins, group_species
 from spintoc.spins.system import SpinSystem
@@ -35,54 +34,38 @@ def as_problem(
     from_: DirectionsLike | None = None,
     to: DirectionsLike | None = None,
     goal: Goal | None = None,
-    coil_limit: OneOrEach | None = None,
-    dc_pulses: int | None = None,
-    sample_rate: QuantityLike | None = None,
-    rise_time: OneOrEach | None = None,
-    coupling: Couplings | None = None,
-    amplitude_error: QuantityLike | None = None,
-    coil_error: QuantityLike | None = None,
-    setup: Setup | None = None,
     max_infidelity: QuantityLike | None = None,
+    setup: Setup | None = None,
+    coupling: Couplings | None = None,
+    rise_time: OneOrEach | None = None,
+    **keys: Any,
 ) -> Problem:
-    """Check the arguments of `design`. Each one given replaces the set-up's own."""
-    given: dict[str, Any] = {
-        "max_field": None if max_field is None else positive_si(max_field, "field", "max field"),
-        "coil_limit": coil_limit,
-        "dc_pulses": dc_pulses,
-        "amplitude_error": amplitude_error,
-        "coil_error": coil_error,
-        "sample_rate": None
-        if sample_rate is None
-        else positive_si(sample_rate, "frequency", "sample rate"),
-    }
-    given = {key: value for key, value in given.items() if value is not None}
+    """Check the arguments of `design`. `keys` are fields of `Setup`, which replace its own."""
+    given = {key: value for key, value in keys.items() if value is not None}
+    if max_field is not None:
+        given["max_field"] = positive_si(max_field, "field", "max field")
+    if "sample_rate" in given:
+        given["sample_rate"] = positive_si(given["sample_rate"], "frequency", "sample rate")
     if setup is not None:
-        bench = _overridden(as_setup(setup), given)
+        setup = _overridden(as_setup(setup), given)
         if spins is not None:
-            _require_same_nuclei(as_spins(spins), bench.system)
+            _require_same_nuclei(as_spins(spins), setup.system)
     elif spins is not None and given.keys() & {"max_field", "coil_limit"}:
-        bench = Setup(SpinSystem(spins), **given)
+        setup = Setup(SpinSystem(spins), **given)
     else:
         raise InputError("Give the spins and a max field or coil limit, or else a set-up.")
-    system = bench.system if coupling is None else bench.system.changed(couplings=coupling)
-    hardware = Hardware(
-        bench.limits,
-        bench.chain if rise_time is None else bench.chain.changed(rise_time=rise_time),
-        bench.sample_rate,
-        bench.dc_pulses,
-        bench.converter,
-        bench.amplitude_error,
-        bench.coil_error,
-        bench.peak_volts,
-        bench.load,
-    )
-    goal, mode = _goal(system, gates, from_, to, goal), as_phase(phase)
+    if coupling is not None:
+        setup = replace(setup, system=setup.system.changed(couplings=coupling))
+    if rise_time is not None:
+        setup = replace(setup, chain=setup.chain.changed(rise_time=rise_time))
+    if max_infidelity is None:
+        max_infidelity = 1e-4 if setup.uncertainty else 1e-6
+    goal = _goal(setup.system, gates, from_, to, goal)
     if goal.gates is not None:
-        as_quaternions(goal.gates, mode)
-    usual = 1e-4 if hardware.error_ranges.any() else 1e-6
-    limit = checked_infidelity(usual if max_infidelity is None else max_infidelity)
-    return Problem(goal, system, hardware, limit, mode)
+        as_quaternions(goal.gates, as_phase(phase))
+    problem = Problem(goal, setup, checked_infidelity(max_infidelity), as_phase(phase))
+    problem.check()
+    return problem
 
 
 def _overridden(setup: Setup, given: dict[str, Any]) -> Setup:

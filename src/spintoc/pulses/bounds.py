@@ -14,11 +14,11 @@ def lower_bound(problem: Problem) -> float:
     The ideal optimum is not such a bound: a pulse may miss by the infidelity allowed, and the
     drift moves it further.
     """
-    hardware, goal, chain = problem.hardware, problem.goal, problem.hardware.chain
+    setup, goal, chain = problem.setup, problem.goal, problem.setup.chain
     if goal.aims is None:  # the coupling goes on working during the ring-down
         return max(problem.coupling_time(problem.max_infidelity) - chain.ring_down, 0.0)
     seconds = problem.ideal.seconds
-    stretch = (1 - hardware.amplitude_error) * (1 - hardware.coil_error) * chain.largest_gain()
+    stretch = (1 - setup.amplitude_error) * (1 - setup.coil_error) * chain.largest_gain()
     # Half of the sample sees no more than the nominal field, and somewhere in that half the
     # infidelity is at most twice its mean.
     angle = math.asin(math.sqrt(problem.max_infidelity * (2 if chain.inhomogeneity else 1)))

@@ -11,10 +11,9 @@ from spintoc.algebra.ties import first_least
 from spintoc.aliases import Floats, GatesLike, QuantityLike, SpinsLike
 from spintoc.errors import InputError
 from spintoc.pulses.arguments import as_problem
-from spintoc.pulses.problem import USUAL_RATE
 from spintoc.pulses.pulse import BALL_MARGIN, Pulse
 from spintoc.spins.nuclei import Spin
-from spintoc.waveforms.waveform import Waveform, require_room, whole_samples
+from spintoc.waveforms.waveform import USUAL_RATE, Waveform, require_room, whole_samples
 
 _MOST_HALF_TURNS = 25
 _MISMATCH = 0.1  # of a half turn: how far from whole turns a pi pulse may leave the other spin
@@ -54,7 +53,7 @@ def composite_pulse(
         raise InputError("The composite pulse is defined for two species. Name exactly two.")
     aims = enumerate(problem.species_aims.values())
     areas = [area for turned, aim in aims for area in _areas(species, turned, aim.gate)]
-    seconds = [float(np.linalg.norm(area)) / problem.hardware.strongest for area in areas]
+    seconds = [float(np.linalg.norm(area)) / problem.setup.strongest for area in areas]
     require_room(sum(seconds) * rate, rate)
     counts = [whole_samples(time / (1 - BALL_MARGIN), rate) for time in seconds]
     fields = [area * rate / count for area, count in zip(areas, counts, strict=True)]

@@ -1,7 +1,5 @@
 """`design`: from spins, a target and the hardware to a checked pulse."""
 
-from typing import Any
-
 from spintoc.aliases import GatesLike, OneOrEach, Progress, QuantityLike, SpinsLike
 from spintoc.errors import InputError
 from spintoc.goals.goal import Goal
@@ -62,9 +60,24 @@ def design(
         goal: a target as a pulse's `recipe` holds it, which stands in for the gates.
         progress: called with (done, total) during the search.
     """
-    arguments: dict[str, Any] = dict(locals())
-    del arguments["least_error"], arguments["progress"]
-    problem = as_problem(**arguments)
+    problem = as_problem(
+        spins,
+        gates,
+        max_field,
+        phase,
+        from_=from_,
+        to=to,
+        coil_limit=coil_limit,
+        dc_pulses=dc_pulses,
+        sample_rate=sample_rate,
+        rise_time=rise_time,
+        coupling=coupling,
+        amplitude_error=amplitude_error,
+        coil_error=coil_error,
+        setup=setup,
+        max_infidelity=max_infidelity,
+        goal=goal,
+    )
     if least_error:
         from spintoc.pulses.tradeoff import least_error_pulse
 

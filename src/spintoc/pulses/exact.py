@@ -51,7 +51,7 @@ class ExactPulse(Pulse):
     @cached_property
     def lower_bound(self) -> float:
         """Seconds that no pulse within `max_field` can beat; proven."""
-        return self.ideal.certificate().lower_bound * self.ideal.unit
+        return self.ideal.lower_bound()
 
     @property
     def duration(self) -> float:
@@ -154,14 +154,14 @@ def exact_pulse(problem: Problem, duration: float | None = None) -> ExactPulse |
     field = strength * ideal.control((np.arange(count) + 0.5) / max(count, 1))
     waveform = Waveform(field, sample_rate)
 
-    if problem.hardware.limits.exceeded(field):
+    if problem.setup.limits.exceeded(field):
         return None
     needed = _SAMPLES_PER_TURN * ideal.path.omega * ideal.path.time / math.pi
     if needed <= count <= _MOST_CORRECTED:
         waveform = _corrected(problem, waveform, limit, min(1e-12, max_infidelity))
-    waveform = Waveform(waveform.field * (problem.hardware.limits.each > 0) + 0.0, sample_rate)
+    waveform = Waveform(waveform.field * (problem.setup.limits.each > 0) + 0.0, sample_rate)
     infidelity = problem.infidelity(waveform)
-    if not infidelity <= max_infidelity or problem.hardware.limits.exceeded(waveform.field):
+    if not infidelity <= max_infidelity or problem.setup.limits.exceeded(waveform.field):
         return None
     amplitude = max_field * (shortest / duration if duration and shortest else 1.0)
     return ExactPulse.solving(problem, waveform, infidelity, ideal=ideal, amplitude=amplitude)

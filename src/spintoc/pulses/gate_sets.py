@@ -1,9 +1,9 @@
 """Gate names to waveforms, for benchmarking one species of a set-up."""
 
 import itertools
-import math
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,17 +12,18 @@ from spintoc.algebra.gates import as_gates
 from spintoc.aliases import Complexes, Floats
 from spintoc.errors import InputError
 from spintoc.goals.gate import GateGoal
-from spintoc.goals.purpose import LabelledWaveform, labelled
+from spintoc.hardware.chain import DriveChain
 from spintoc.hardware.setup import Setup, as_setup
+from spintoc.hardware.uncertainty import RANGES
 from spintoc.optimal.orbits import aligning_rotation
 from spintoc.pulses.composite import composite_pulse
 from spintoc.pulses.design import design
-from spintoc.pulses.problem import USUAL_RATE
 from spintoc.pulses.pulse import Pulse
 from spintoc.sim.simulation import simulate
-from spintoc.spins.nuclei import group_species
+from spintoc.spins.nuclei import Spin, group_species
+from spintoc.spins.system import SpinSystem
 from spintoc.units import whole_number
-from spintoc.waveforms.waveform import Waveform
+from spintoc.waveforms.waveform import USUAL_RATE, Waveform
 
 METHODS = ("time-optimal", "composite", "refined")
 
@@ -75,23 +76,31 @@ class _GateSet:
                 reused := _turned(earlier, earlier.designed_for.system.gates_for(gates))
             ) is not None:
                 goal = GateGoal(as_gates(gates, len(spins)))
-                return labelled(reused, replace(earlier.purpose, spins=spins, goal=goal))
+                return reused.labelled(earlier.purpose.aimed_at(goal, spins))
         if self.method == "refined":
             pulse = design(gates=gates, setup=setup, sample_rate=rate)
             # A turned field leaves the converter's levels, and meets other errors of the coils.
-            reusable = not (setup.bits or setup.coil_error or setup.amplitude_error)
+            reusable = not (setup.bits or setup.uncertainty)
         else:
-            pulse = design(
-                spins,
-                gates,
-                limits.ball if limits.ball < math.inf else None,
-                coil_limit=None if limits.is_ball else limits.each,
-                dc_pulses=setup.dc_pulses,
-                sample_rate=rate,
-            )
+            pulse = design(gates=gates, setup=_perfect(setup, spins), sample_rate=rate)
             reusable = bool(setup.dc_pulses) or not limits.is_ball  # else it took no search
         self.reusable += [pulse] * reusable
         return pulse.waveform
+
+
+def _perfect(setup: Setup, spins: tuple[Spin, ...]) -> Setup:
+    """Return what the set-up may play, for uncoupled species behind a perfect chain."""
+    limits = setup.limits
+    flawless: dict[str, Any] = dict.fromkeys(("bits", "max_voltage", *RANGES))
+    return replace(
+        setup,
+        system=SpinSystem(spins),
+        chain=DriveChain(),
+        max_field=limits.ball,
+        coil_limit=limits.own_of_coils,
+        load=Setup.load,
+        **flawless,
+    )
 
 
 def _playable(pulse: Pulse, setup: Setup, name: str) -> Waveform:
@@ -105,9 +114,8 @@ def _playable(pulse: Pulse, setup: Setup, name: str) -> Waveform:
             f"The set-up cannot play the composite pulse for {name}. {fault} Use the method "
             "time-optimal or refined."
         )
-    coils = None if limits.is_ball else tuple(limits.each.tolist())
-    purpose = replace(pulse.purpose, coil_limit=coils, dc_pulses=setup.dc_pulses)
-    return LabelledWaveform(pulse.waveform, purpose, binding=False)
+    bounded = replace(pulse.designed_for, coil_limit=limits.own_of_coils, dc_pulses=setup.dc_pulses)
+    return pulse.waveform.labelled(replace(pulse.purpose, designed_for=bounded), binding=False)
 
 
 def _turned(pulse: Pulse, gates: Complexes) -> Waveform | None:
@@ -120,8 +128,7 @@ def _turned(pulse: Pulse, gates: Complexes) -> Waveform | None:
     for turned in _frames(pulse, ours, theirs):
         waveform = Waveform(turned, pulse.waveform.sample_rate)
         if not pulse.limits.exceeded(turned) and (
-            simulate(waveform, pulse.designed_for, gates).infidelity
-            <= pulse.recipe["max_infidelity"]
+            simulate(waveform, pulse.designed_for, gates).infidelity <= pulse.problem.max_infidelity
         ):
             return waveform
     return None
@@ -130,7 +137,7 @@ def _turned(pulse: Pulse, gates: Complexes) -> Waveform | None:
 def _frames(pulse: Pulse, ours: Floats, theirs: Floats) -> Iterator[Floats]:
     """Yield the field turned so that one axis of rotation becomes the other."""
     samples = pulse.waveform.field
-    if pulse.limits.is_ball and "dc_pulses" not in pulse.recipe:
+    if pulse.limits.is_ball and not pulse.designed_for.dc_pulses:
         yield su2.rotate(aligning_rotation(np.array([ours] * 2), np.array([theirs] * 2)), samples)
         return
     # Only exchanging whole coils keeps a box, or one coil at a time.

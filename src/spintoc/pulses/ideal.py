@@ -73,6 +73,10 @@ class Ideal:
             return bound_for_free_misses(self.path.ratio, self.free, miss) * self.unit
         return bound_for_near_misses(self.path, miss) * self.unit
 
+    def lower_bound(self) -> float:
+        """Prove seconds before which the pair does not reach its aims exactly."""
+        return self.certificate().lower_bound * self.unit
+
     def certificate(self, gap: float | None = None) -> Certificate:
         """Prove that nothing is shorter; by default to 1e-6, or to 1e-3 with free phases."""
         if isinstance(path := self.path, Turn):  # no spin turns faster than at full field

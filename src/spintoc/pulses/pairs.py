@@ -6,7 +6,7 @@ from spintoc.aliases import GatesLike, QuantityLike, SpinsLike
 from spintoc.errors import InputError
 from spintoc.pulses.arguments import as_problem
 from spintoc.pulses.exact import ExactPulse, exact_pulse
-from spintoc.pulses.problem import USUAL_RATE
+from spintoc.waveforms.waveform import USUAL_RATE
 
 
 def design_pairs(

@@ -1,7 +1,7 @@
-"""A goal, a sample and hardware: what is solved, saved and simulated."""
+"""A goal and a set-up: what is solved, saved and simulated."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,29 +12,46 @@ from spintoc.aliases import Floats, Phase
 from spintoc.errors import InputError
 from spintoc.evolution.infidelity import infidelities
 from spintoc.goals.goal import Aim, Goal
-from spintoc.pulses.hardware import Hardware
+from spintoc.hardware.keywords import to_keywords
+from spintoc.hardware.setup import Setup
 from spintoc.pulses.ideal import Ideal, slowest_pair
 from spintoc.spins.nuclei import Spin, group_species
 from spintoc.spins.operators import has_drift
 from spintoc.spins.system import SpinSystem
-from spintoc.waveforms.waveform import Waveform
+from spintoc.waveforms.waveform import USUAL_RATE, Waveform
 
 MAX_SPECIES = MAX_COUPLED_SPINS = 5
-USUAL_RATE = 1e7  # hertz
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Reach `goal` on `sample` with `hardware`. Relaxation is left out: no shape removes it."""
+    """Reach `goal` on a set-up. Relaxation is left out: no shape removes it."""
 
     goal: Goal
-    sample: SpinSystem
-    hardware: Hardware
+    setup: Setup
     max_infidelity: float = 1e-6
     phase: Phase = "free"
 
-    def __post_init__(self) -> None:
-        spins, field = len(self.sample), self.hardware.strongest
+    @property
+    def sample(self) -> SpinSystem:
+        """The set-up's spins."""
+        return self.setup.system
+
+    def check(self) -> None:
+        """Refuse what no method can take on."""
+        chain = self.setup.chain
+        if chain.diode_drop.any() and not chain.diode_compensated:
+            raise InputError(
+                "The set-up's diode drop is undone when a pulse is exported in volts, not by its "
+                "shape. Set diode_compensated = true under [chain], and use `spintoc export`."
+            )
+        if not self.setup.usable.strongest > 0:
+            raise InputError(
+                "The set-up leaves no field to use: its voltage limit does not pass the diodes, or "
+                "its converter's levels are wider than the field limit. Check [generator]."
+            )
+        spins = len(self.sample)
+        field = self.setup.strongest
         species = group_species(self.sample.spins)[0]
         if spins < 2:
             raise InputError("Name at least two spins, such as '1H,13C'.")
@@ -115,7 +132,7 @@ class Problem:
     @cached_property
     def ideal(self) -> Ideal:
         """The shortest control without coupling or distortion, for the slowest pair."""
-        return slowest_pair(self.species_aims, self.hardware.strongest, self.phase)
+        return slowest_pair(self.species_aims, self.setup.strongest, self.phase)
 
     def coupling_time(self, infidelity: float) -> float:
         """Return proven seconds for which the coupling must act to come so near the goal."""
@@ -127,20 +144,25 @@ class Problem:
         return self.coupling_time(0.0) if self.goal.aims is None else self.ideal.seconds
 
     @property
+    def relaxes(self) -> bool:
+        """Whether the sample has a relaxation time."""
+        return bool(np.isfinite(self.sample.relaxation_time).any())
+
+    @property
     def needs_detour(self) -> bool:
         """Whether there is an error that only a longer, quite different pulse can cancel."""
-        doubts = self.hardware.error_ranges.any() or self.hardware.chain.inhomogeneity
+        doubts = self.setup.uncertainty or self.setup.chain.inhomogeneity
         return bool(has_drift(self.sample) or doubts)
 
     @property
     def is_ideal(self) -> bool:
         """Whether the closed form applies, if its field keeps within each coil's limit."""
-        return len(self.species_aims) <= 2 and self.hardware.is_ideal and not self.needs_detour
+        return len(self.species_aims) <= 2 and self.setup.is_ideal and not has_drift(self.sample)
 
     @property
     def fastest_rate(self) -> float:
         """The fastest spin's quaternion angle per second at full field."""
-        return float(abs(self.sample.gammas).max()) * self.hardware.strongest / 2
+        return float(abs(self.sample.gammas).max()) * self.setup.strongest / 2
 
     @property
     def natural_time(self) -> float:
@@ -150,43 +172,50 @@ class Problem:
         """
         gammas = np.unique(self.sample.gammas)
         closest = np.diff(gammas).min() if len(gammas) > 1 else abs(gammas[0])
-        return math.tau / (float(closest) * self.hardware.strongest)
+        return math.tau / (float(closest) * self.setup.strongest)
 
     @property
     def sample_rate(self) -> float:
-        """The hardware's, or else 10 MHz or the nearest power of ten that suits the pulse."""
-        if self.hardware.sample_rate or not (seconds := self.ideal_duration):
-            return self.hardware.sample_rate or USUAL_RATE
+        """The set-up's, or else 10 MHz or the nearest power of ten that suits the pulse."""
+        if self.setup.sample_rate or not (seconds := self.ideal_duration):
+            return self.setup.sample_rate or USUAL_RATE
         if self.goal.aims is None:  # however little it entangles
             seconds = max(seconds, self.natural_time)
         lowest = 10.0 ** math.ceil(math.log10(max(20 / seconds, 10 * self.fastest_rate)))
         return max(lowest, min(USUAL_RATE, 10.0 ** math.floor(math.log10(1e5 / seconds))))
 
+    @property
+    def headroom(self) -> float:
+        """The share of the infidelity to use, so that another simulator agrees that it is met."""
+        return 0.95 if self.setup.chain.ring_down else 0.99
+
     def recipe(self) -> dict[str, Any]:
         """Return the keywords that, with the spins, gates, field and rate, give this again."""
-        hardware, chain = self.hardware, self.hardware.chain
-        coils = None if hardware.limits.is_ball else hardware.limits.each.tolist()
+        # A pulse states the bounds that were in force, wherever in the set-up they came from.
+        setup = replace(
+            self.setup,
+            system=self.sample.changed(relaxation_time=None) if self.relaxes else self.sample,
+            max_field=self.setup.strongest,
+            coil_limit=self.setup.limits.own_of_coils,
+        )
         recipe = {
-            "goal": None if self.goal.gates is not None else self.goal,
+            "goal": self.goal if self.goal.gates is None else None,
             "phase": self.phase if self.is_ideal else None,
-            "coil_limit": coils,
-            "dc_pulses": hardware.dc_pulses,
-            "amplitude_error": hardware.amplitude_error,
-            "coil_error": hardware.coil_error,
+            **to_keywords(setup),
             "max_infidelity": self.max_infidelity,
         }
-        if (
-            has_drift(self.sample)
-            or chain.inhomogeneity
-            or not chain.is_faithful
-            or hardware.knows_its_generator
-        ):
-            recipe["setup"] = hardware.setup(self.sample.changed(relaxation_time=None))
         return {key: value for key, value in recipe.items() if value}
+
+    def played(self, waveform: Waveform) -> Waveform:
+        """Return a drive within the usable limits on the converter's levels."""
+        if self.setup.converter is None:
+            return waveform
+        field = self.setup.converter.rounded(waveform.field, carry=not self.setup.dc_pulses)
+        return Waveform(field * (1 - 1e-11), waveform.sample_rate)
 
     def infidelity(self, waveform: Waveform, gains: Floats | None = None) -> float:
         """Return the simulator's infidelity: the sample's mean, at the worst of gains (k, 3)."""
-        chain, worst = self.hardware.chain, 0.0
+        chain, worst = self.setup.chain, 0.0
         factors, weights = chain.ensemble()
         for gain in np.ones((1, 3)) if gains is None else gains:
             field = chain.respond(

@@ -2,7 +2,6 @@
 
 import dataclasses
 import html
-import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -18,10 +17,12 @@ from spintoc.evolution.uncoupled import rotations_between
 from spintoc.goals.gate import GateGoal
 from spintoc.goals.goal import Goal
 from spintoc.goals.nearest import nearest_gates
-from spintoc.goals.purpose import LabelledWaveform, Purpose
+from spintoc.goals.purpose import Purpose
 from spintoc.goals.unitary import UnitaryGoal
+from spintoc.hardware.keywords import from_keywords
 from spintoc.hardware.limits import Limits
 from spintoc.hardware.setup import Setup
+from spintoc.hardware.uncertainty import RANGES
 from spintoc.optimal.certificate import Certificate
 from spintoc.optimal.geodesic import Geodesic
 from spintoc.pulses.problem import Problem
@@ -74,24 +75,24 @@ class Pulse:
                 f"The pulse reaches {self.waveform.peak:.12g} T, above the bound of "
                 f"{self.max_field:.12g} T, so it is not returned."
             )
-        samples = LabelledWaveform(self.waveform, self.purpose, binding=not self.approximate)
+        samples = self.waveform.labelled(self.purpose, binding=not self.approximate)
         self.__dict__["waveform"] = samples
 
     @classmethod
     def solving(cls, problem: Problem, waveform: Waveform, infidelity: float, **rest: Any) -> Self:
         """Return the pulse that these samples make for a problem."""
-        sample, goal, chain = problem.sample, problem.goal, problem.hardware.chain
+        sample, goal, chain = problem.sample, problem.goal, problem.setup.chain
         gates = goal.matrix if isinstance(goal, UnitaryGoal) else goal.gates
         if gates is None:
             field = chain.respond(waveform, sample)
             turns = rotations_between(sample, field, 0.0, chain.complete_at(waveform))
             gates = nearest_gates(goal, turns) if sample.pairs else su2.to_matrix(turns)
-        if fault := problem.hardware.limits.exceeded(waveform.field):
+        if fault := problem.setup.limits.exceeded(waveform.field):
             raise SolveError(f"{fault} So the pulse is not returned.")
         return cls(
             spins=sample.spins,
             gates=gates,
-            max_field=problem.hardware.strongest,
+            max_field=problem.setup.strongest,
             waveform=waveform,
             infidelity=infidelity,
             **{"recipe": problem.recipe(), **rest},
@@ -114,15 +115,26 @@ class Pulse:
             raise NotOfferedError(f"This pulse is {self.kind}, and has no lower bound with it.")
         return float(seconds)
 
+    @cached_property
+    def problem(self) -> Problem:
+        """What the pulse solves: its `recipe`, which nothing else reads, as a checked whole."""
+        recipe = self.recipe
+        return Problem(
+            recipe.get("goal") or GateGoal(self.gates),
+            from_keywords(self.spins, self.max_field, self.waveform.sample_rate, recipe),
+            recipe.get("max_infidelity", Problem.max_infidelity),
+            recipe.get("phase", Problem.phase),
+        )
+
     @property
     def goal(self) -> Goal:
         """What the pulse is meant to do."""
-        return self.recipe.get("goal") or GateGoal(self.gates)
+        return self.problem.goal
 
     @property
     def limits(self) -> Limits:
         """The bounds on the field that it was designed within."""
-        return Limits(self.max_field, tuple(self.recipe.get("coil_limit", [math.inf] * 3)))
+        return self.purpose.limits
 
     @property
     def events(self) -> tuple[Event, ...]:
@@ -132,18 +144,7 @@ class Pulse:
     @property
     def purpose(self) -> Purpose:
         """The spins, the target and what the pulse is shaped for."""
-        recipe = self.recipe
-        return Purpose(
-            self.spins,
-            self.goal,
-            self.max_field,
-            recipe.get("setup"),
-            coil_limit=tuple(recipe.get("coil_limit", ())) or None,
-            amplitude_error=recipe.get("amplitude_error", 0.0),
-            coil_error=recipe.get("coil_error", 0.0),
-            dc_pulses=recipe.get("dc_pulses"),
-            sample_rate=self.waveform.sample_rate,
-        )
+        return Purpose(self.spins, self.goal, self.designed_for)
 
     @property
     def duration(self) -> float:
@@ -153,7 +154,7 @@ class Pulse:
     @property
     def designed_for(self) -> Setup:
         """The set-up on which `infidelity` holds, with all its limits and ranges of error."""
-        return self.purpose.designed_for
+        return self.problem.setup
 
     @property
     def max_coupling(self) -> float | None:
@@ -193,7 +194,8 @@ class Pulse:
 
     def summary(self) -> dict[str, Any]:
         """Return the pulse's figures in SI as plain data, as `--json` prints them."""
-        goal, recipe = self.goal, self.recipe
+        goal = self.goal
+        setup = self.designed_for
         return {
             "kind": self.kind,
             "spins": [spin.name for spin in self.spins],
@@ -208,8 +210,8 @@ class Pulse:
             "samples": len(self.waveform),
             "sampled_duration_s": self.waveform.duration,
             "peak_field_T": self.waveform.peak,
-            **({"coil_limit_T": recipe["coil_limit"]} if "coil_limit" in recipe else {}),
-            **{key: recipe[key] for key in ("amplitude_error", "coil_error") if key in recipe},
+            **({"coil_limit_T": list(setup.coil_limit)} if setup.coil_limit else {}),
+            **{key: size for key in RANGES if (size := getattr(setup, key))},
             **self._proof_summary(),
         }
 
@@ -229,7 +231,7 @@ class Pulse:
                 f"{format_si(waveform.duration, 's')}, peak {format_si(waveform.peak, 'T')}",
             ),
             ("Infidelity", f"{self.infidelity:.2g} (of the samples, simulated)"),
-            *self._error_rows(),
+            *self.designed_for.uncertainty.rows(),
             *self._coupling_rows(),
             *self._proof_rows(),
         ]
@@ -245,17 +247,8 @@ class Pulse:
         )
         return f"<table>{cells}</table>"
 
-    def _error_rows(self) -> list[tuple[str, str]]:
-        common, own = (100 * self.recipe.get(key, 0.0) for key in ("amplitude_error", "coil_error"))
-        rows = [("Coil error", f"any gains within {own:g} %, each coil on its own")] * bool(own)
-        if common:
-            text = f"one common error of all coils, within {common:g} %"
-            warning = "; against independent errors it can be worse than nothing (see --coil-error)"
-            rows.append(("Amplitude error", text + warning * (not own)))
-        return rows
-
     def _coupling_rows(self) -> list[tuple[str, str]]:
-        if not len(self.waveform) or ("setup" in self.recipe and self.designed_for.system.pairs):
+        if not len(self.waveform) or self.designed_for.system.pairs:
             return []
         text = "the infidelity assumes no coupling"
         if hertz := self.max_coupling:

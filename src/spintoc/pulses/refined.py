@@ -8,6 +8,7 @@ import numpy as np
 
 from spintoc.aliases import Progress
 from spintoc.errors import InputError, SolveError
+from spintoc.hardware.uncertainty import RANGES
 from spintoc.pulses.bounds import lower_bound
 from spintoc.pulses.problem import Problem
 from spintoc.pulses.pulse import Pulse
@@ -61,7 +62,7 @@ class RefinedPulse(Pulse):
         }
         if self.total_infidelity is not None:
             summary["total_infidelity"] = self.total_infidelity
-        if "dc_pulses" in self.recipe:
+        if self.designed_for.dc_pulses:
             keys = ("start_s", "length_s", "coil", "field_T")
             for name, events in (
                 ("events", self.events),
@@ -80,7 +81,7 @@ class RefinedPulse(Pulse):
         ideal = "exact target, two uncoupled spins"
         if self.goal.aims is None:
             ideal = "exact gate, by the coupling with instant turns"
-        elif "dc_pulses" in self.recipe or not self.limits.is_ball:
+        elif self.designed_for.dc_pulses or not self.limits.is_ball:
             ideal += f", any field up to {format_si(self.max_field, 'T')}"
         rows = [
             *super().rows(),
@@ -95,7 +96,7 @@ class RefinedPulse(Pulse):
             )
         if self.ring_down:
             rows.append(("Ring-down", f"{format_si(self.ring_down, 's')} more until complete"))
-        if "dc_pulses" in self.recipe:
+        if self.designed_for.dc_pulses:
             rows += _event_rows("Square pulses", self.events)
             rows += _event_rows("Unrounded, at full field", self.unrounded_events)
         return rows
@@ -137,7 +138,7 @@ def refine(
         infidelity,
         ideal_duration=problem.ideal_duration,
         lower_bound=bound,
-        ring_down=problem.hardware.chain.complete_at(waveform) - waveform.duration,
+        ring_down=problem.setup.chain.complete_at(waveform) - waveform.duration,
         unrounded_events=events,
     )
 
@@ -151,7 +152,7 @@ def _without_field(problem: Problem) -> tuple[Waveform, float] | None:
         gate = problem.goal.residual().left
         own = singlet @ gate @ singlet
         cycles = float(np.angle(own * np.conj(np.trace(gate) - own))) / math.tau
-        seconds = (cycles * np.sign(hertz) % 1) / abs(hertz) - problem.hardware.chain.ring_down
+        seconds = (cycles * np.sign(hertz) % 1) / abs(hertz) - problem.setup.chain.ring_down
         count = whole_samples(seconds if seconds >= 0 else seconds % (1 / abs(hertz)), rate)
         counts += [max(count - 1, 1), max(count, 1)]
     silences = [Waveform(np.zeros((count, 3)), rate) for count in counts]
@@ -161,12 +162,13 @@ def _without_field(problem: Problem) -> tuple[Waveform, float] | None:
 
 
 def _out_of_reach(problem: Problem, waveform: Waveform, infidelity: float) -> Exception:
-    hardware, coils = problem.hardware, np.count_nonzero(problem.hardware.limits.each)
+    setup = problem.setup
+    coils = np.count_nonzero(problem.setup.limits.each)
     reached = (
         f"An infidelity of {problem.max_infidelity:g} was not reached. The best was "
         f"{infidelity:.2g}, in {format_si(waveform.duration, 's')}."
     )
-    if pulses := hardware.dc_pulses:
+    if pulses := setup.dc_pulses:
         aims = problem.species_aims.values()
         conditions = 15 if problem.sample.pairs else sum(3 - aim.free.any() for aim in aims)
         if pulses < conditions and coils > 1:
@@ -177,13 +179,12 @@ def _out_of_reach(problem: Problem, waveform: Waveform, infidelity: float) -> Ex
     remedies = {
         "add a second coil, since one alone turns every spin about the same axis": coils == 1,
         "allow a higher infidelity": True,
-        "allow more square pulses": hardware.dc_pulses,
-        "allow for less amplitude error": hardware.amplitude_error,
-        "allow for less coil error": hardware.coil_error,
-        "leave out the inhomogeneity": hardware.chain.inhomogeneity,
+        "allow more square pulses": setup.dc_pulses,
+        **{f"allow for less {key.replace('_', ' ')}": getattr(setup, key) for key in RANGES},
+        "leave out the inhomogeneity": setup.chain.inhomogeneity,
         "raise the field limit": has_drift(problem.sample),
-        "shorten the rise time": hardware.chain.ring_down,
-        "use more of the converter's range or more bits": hardware.converter,
+        "shorten the rise time": setup.chain.ring_down,
+        "use more of the converter's range or more bits": setup.converter,
     }
     advice = ", ".join(remedy for remedy, applies in remedies.items() if applies)
     return SolveError(f"{reached} You could {advice}, or raise the sample rate.")

@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from spintoc.errors import warn
 from spintoc.goals.goal import Goal
 from spintoc.goals.operation import Operation
-from spintoc.goals.purpose import purpose_of
 from spintoc.goals.sequence import SequenceGoal
 from spintoc.units import format_si
 from spintoc.waveforms.train import Train
@@ -61,15 +60,13 @@ def spaced(
 
 def _ring_down(pulse: Waveform | None) -> float:
     """Return the seconds after its last sample that belong to a pulse's gate."""
-    purpose = None if pulse is None else purpose_of(pulse)
-    model = purpose.shaped_for if purpose and purpose.goal else None
-    return model.chain.ring_down if model else 0.0
+    purpose = None if pulse is None else pulse.purpose
+    return purpose.designed_for.chain.ring_down if purpose and purpose.goal else 0.0
 
 
 def _counted(pulse: Waveform | None) -> float:
     """Return the seconds of free evolution after a pulse that its gate already holds."""
-    purpose = None if pulse is None else purpose_of(pulse)
-    coupled = purpose and purpose.shaped_for and purpose.shaped_for.system.pairs
+    coupled = pulse is not None and pulse.purpose and pulse.purpose.designed_for.system.pairs
     return _ring_down(pulse) if coupled else 0.0
 
 
@@ -93,9 +90,8 @@ def _missing(pulse: Waveform | None, steps: _Steps) -> list[Waveform | float]:
 
 def _warn_of_rounding(pulse: Waveform, ring_down: float) -> None:
     """Say so if the spins move noticeably in the time by which whole samples miss a ring-down."""
-    purpose = purpose_of(pulse)
-    assert purpose is not None
-    system = purpose.designed_for.system
+    assert pulse.purpose is not None
+    system = pulse.purpose.designed_for.system
     precession = abs(system.gammas).max() * math.hypot(*system.residual_field)
     speed = max(math.tau * abs(system.couplings).max(), precession)
     count = round(ring_down * pulse.sample_rate)

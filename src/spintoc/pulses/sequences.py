@@ -1,7 +1,8 @@
 """Pulses and free evolution joined into one waveform, and the CNOT built that way."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -15,18 +16,15 @@ from spintoc.goals.goal import Goal
 from spintoc.goals.nearest import nearest_gates, nearest_unitary
 from spintoc.goals.operation import Operation
 from spintoc.goals.purpose import (
-    LabelledWaveform,
     Purpose,
     counterparts,
-    labelled,
-    purpose_of,
     spin_names,
 )
 from spintoc.goals.unitary import UnitaryGoal
 from spintoc.hardware.setup import Setup
+from spintoc.hardware.uncertainty import RANGES
 from spintoc.pulses.composite import composite_pulse
 from spintoc.pulses.design import design
-from spintoc.pulses.problem import USUAL_RATE
 from spintoc.pulses.pulse import Pulse
 from spintoc.pulses.ring_down import spaced
 from spintoc.pulses.square_parts import with_square_pulses
@@ -40,6 +38,7 @@ from spintoc.waveforms.train import MAX_REPEATS, Train
 from spintoc.waveforms.waveform import (
     AXES,
     MAX_SAMPLES,
+    USUAL_RATE,
     HoldsWaveform,
     Waveform,
     WaveformLike,
@@ -105,44 +104,63 @@ def sequence(
         for part in with_square_pulses(parts, sample_rate)
     ]
     for step in steps:
-        if isinstance(step, Train) and len(step) > MAX_SAMPLES:
+        if isinstance(step, Waveform) and step.repeat > 1 and len(step) > MAX_SAMPLES:
             raise InputError(
                 f"A train within a sequence is written out in full. This one's {step.repeat:,} "
                 f"repeats have {len(step):,} samples, and the limit is {MAX_SAMPLES:,}. Use fewer "
                 "repeats, or make one train of all the parts."
             )
     repeat = whole_number(repeat, "repeat", 1, MAX_REPEATS)
-    purposes = {step: purpose_of(step) for step in steps if isinstance(step, Waveform)}
-    known = [purpose for purpose in purposes.values() if purpose]
+    pulses = list(dict.fromkeys(step for step in steps if isinstance(step, Waveform)))
+    known = [pulse.purpose for pulse in pulses if pulse.purpose]
     if not known:
         return join(steps) if repeat == 1 else Train(steps, repeat)
     if len(steps) == 1 and repeat == 1 and known[0].goal:
-        return labelled(join(steps), known[0])
+        return join(steps).labelled(known[0])
     spins = _shared_spins([purpose for purpose in known if purpose.goal] or known[:1])
-    joined, goal = spaced(steps, {step: _goal_of(step, spins) for step in purposes}, repeat)
-    counts = [purpose.dc_pulses or 0 for purpose in known]
+    joined, goal = spaced(steps, {pulse: _goal_of(pulse, spins) for pulse in pulses}, repeat)
+    setup = _shared_setup(pulses, known, spins)
+    predistorted = any(purpose.predistorted for purpose in known)
+    return joined.labelled(Purpose(spins, goal, setup, predistorted=predistorted))
+
+
+def _shared_setup(pulses: list[Waveform], known: list[Purpose], spins: tuple[Spin, ...]) -> Setup:
+    """Return the first bench and the first drift that parts are shaped for, and what all keep."""
+    setups = [purpose.designed_for for purpose in known]
+    distorting = [setup for setup in setups if not setup.chain.is_faithful]
+    bench = [*distorting, *(each.shaped_for for each in known if each.shaped_for), *setups][0]
+    if distorting and not (
+        len(distorting) == len(setups) and all(bench.chain.acts_like(s.chain) for s in setups)
+    ):
+        warn(
+            "The pulses are not all shaped for the same drive chain, so no bench plays them all "
+            "right. Design each with the same --setup."
+        )
+    coupled = [setup.system for setup in setups if setup.system.pairs]
+    drifting = [setup.system for setup in setups if has_drift(setup.system)]
+    counts = [setup.dc_pulses or 0 for setup in setups]
     # The whole bears only those errors that each of its pulses bears.
-    driven = [purpose for step, purpose in purposes.items() if step.peak] or list(known)
-    purpose = Purpose(
-        spins,
-        goal,
-        max(joined.peak, *(purpose.max_field for purpose in known)),
-        _shared_model(known, spins),
-        predistorted=any(purpose.predistorted for purpose in known),
-        coil_limit=_shared_coil_limit(purposes),
-        amplitude_error=min(each.amplitude_error if each else 0.0 for each in driven),
-        coil_error=min(each.coil_error if each else 0.0 for each in driven),
+    driven = [pulse.purpose for pulse in pulses if pulse.peak] or list(known)
+    borne: dict[str, Any] = {
+        key: min(getattr(each.designed_for, key) if each else 0.0 for each in driven)
+        for key in RANGES
+    }
+    return replace(
+        bench,
+        system=[*coupled, *drifting, SpinSystem(spins)][0],
+        max_field=max(*(pulse.peak for pulse in pulses), *(each.max_field for each in setups)),
+        coil_limit=_shared_coil_limit(pulses, known),
         dc_pulses=max(counts) if all(counts) else None,
+        **borne,
     )
-    return labelled(joined, purpose)
 
 
-def _shared_coil_limit(purposes: Mapping[Waveform, Purpose | None]) -> tuple[float, ...] | None:
+def _shared_coil_limit(pulses: list[Waveform], known: list[Purpose]) -> tuple[float, ...] | None:
     """Return the least coil limits of any part, or the widest where another part exceeds them."""
-    stated = [purpose.coil_limit for purpose in purposes.values() if purpose and purpose.coil_limit]
+    stated = [purpose.coil_limit for purpose in known if purpose.coil_limit]
     if not stated:
         return None
-    peaks = np.max([abs(step.field).max(axis=0, initial=0.0) for step in purposes], axis=0)
+    peaks = np.max([abs(pulse.field).max(axis=0, initial=0.0) for pulse in pulses], axis=0)
     least = np.min(stated, axis=0)
     beyond = peaks > least * (1 + 1e-12) + 1e-12 * peaks.max()
     for axis in np.flatnonzero(beyond):
@@ -151,7 +169,7 @@ def _shared_coil_limit(purposes: Mapping[Waveform, Purpose | None]) -> tuple[flo
             f"its pulses was designed for at most {format_si(least[axis], 'T')} there. Design each "
             "with the same limits, unless the coil can bear it."
         )
-    widest = np.max([peaks, *(each.limits.each for each in purposes.values() if each)], axis=0)
+    widest = np.max([peaks, *(purpose.limits.each for purpose in known)], axis=0)
     return tuple(np.where(beyond, widest, least).tolist())
 
 
@@ -168,7 +186,7 @@ def _shared_spins(purposes: Sequence[Purpose]) -> tuple[Spin, ...]:
 
 
 def _goal_of(waveform: Waveform, spins: tuple[Spin, ...]) -> Goal:
-    purpose = purpose_of(waveform)
+    purpose = waveform.purpose
     if not purpose or not purpose.goal:
         return ideal_goal(waveform, spins)
     if isinstance(purpose.goal, Operation):
@@ -186,35 +204,6 @@ def _goal_of(waveform: Waveform, spins: tuple[Spin, ...]) -> Goal:
     name = f"a gate ({goal.describe([spin.name for spin in system.spins])})"
     made = UnitaryGoal(matrix, name, system.spin_numbers)
     return made.onto(counterparts(spins, system.spins) or ())
-
-
-def _shared_model(purposes: Sequence[Purpose], spins: tuple[Spin, ...]) -> Setup | None:
-    """Return the first chain, with its generator, and the first drift that parts are shaped for."""
-    models = [purpose.shaped_for for purpose in purposes if purpose.shaped_for]
-    if not models:
-        return None
-    chains = [model.chain for model in models if not model.chain.is_faithful]
-    bench = next((model for model in models if not model.chain.is_faithful), models[0])
-    chain = bench.chain
-    if chains and not (
-        len(chains) == len(purposes)
-        and all(np.allclose(other.lags, chain.lags, atol=0) for other in chains)
-        and all(np.allclose(other.mixing, chain.mixing) for other in chains)
-    ):
-        warn(
-            "The pulses are not all shaped for the same drive chain, so no bench plays them all "
-            "right. Design each with the same --setup."
-        )
-    samples = [model.system for model in models if model.system.pairs]
-    samples += [model.system for model in models if has_drift(model.system)]
-    return Setup(
-        (samples or [SpinSystem(spins)])[0],
-        max(model.max_field for model in models),
-        chain,
-        load=bench.load,
-        max_voltage=bench.max_voltage,
-        bits=bench.bits,
-    )
 
 
 def cnot(
@@ -262,7 +251,6 @@ def cnot(
     waveform = sequence(pulses[0], free, pulses[1], free, pulses[2])
     target = np.eye(4, dtype=complex)[[0, 1, 3, 2] if control == 1 else [0, 3, 2, 1]]
     goal = UnitaryGoal(target, f"CNOT ({pair[control - 1].name} controls)")
-    model = Setup(SpinSystem(pair, hertz), pulses[0].max_field)
+    model = Setup(SpinSystem(pair, hertz), pulses[0].max_field, sample_rate=waveform.sample_rate)
     infidelity = float(goal.infidelity(propagate(model.system, waveform)[None])[0])
-    purpose = Purpose(pair, goal, model.max_field, model)
-    return Cnot(LabelledWaveform(waveform, purpose), pulses, target, infidelity)
+    return Cnot(waveform.labelled(Purpose(pair, goal, model)), pulses, target, infidelity)

@@ -9,10 +9,16 @@ import numpy as np
 
 from spintoc.aliases import QuantityLike
 from spintoc.errors import InputError, warn
-from spintoc.pulses.problem import USUAL_RATE
 from spintoc.units import Kind, format_si, plain_text, positive_si, to_si
 from spintoc.waveforms.events import Event
-from spintoc.waveforms.waveform import AXES, HoldsWaveform, Waveform, as_waveform, require_room
+from spintoc.waveforms.waveform import (
+    AXES,
+    USUAL_RATE,
+    HoldsWaveform,
+    Waveform,
+    as_waveform,
+    require_room,
+)
 
 _COIL = re.compile(r"(?<![^\W\d])([+-]?) ?b?_?([xyz])(?![^\W\d])", re.IGNORECASE)
 _QUANTITY = re.compile(r"[+-]?(?:\d+(?:[.,]\d+|\.)?|\.\d+)(?:[eE][+-]?\d+)? ?[^\W\d_]+")

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -40,9 +39,21 @@ def length_tradeoff(
     The arguments are those of `design`. Each search also starts from the pulse before, so it can
     differ from what `design` finds. Where the set-up has relaxation, each has a `total_infidelity`.
     """
-    arguments: dict[str, Any] = dict(locals())
-    del arguments["infidelities"], arguments["progress"]
-    problem = as_problem(**arguments)
+    problem = as_problem(
+        spins,
+        gates,
+        max_field,
+        from_=from_,
+        to=to,
+        coil_limit=coil_limit,
+        dc_pulses=dc_pulses,
+        sample_rate=sample_rate,
+        rise_time=rise_time,
+        coupling=coupling,
+        amplitude_error=amplitude_error,
+        coil_error=coil_error,
+        setup=setup,
+    )
     limits = sorted({checked_infidelity(value) for value in infidelities})
     if not limits or problem.ideal_duration == 0:
         raise InputError("A trade-off needs at least one infidelity, and a gate other than I.")
@@ -62,12 +73,12 @@ def least_error_pulse(problem: Problem, progress: Progress | None) -> Pulse:
     A more exact pulse is longer, and relaxes more. The first infidelity tried is what the ideal
     pulse would lose to relaxation, since the best lies within a few decades below that.
     """
-    if not np.isfinite(problem.sample.relaxation_time).any():
+    if not problem.relaxes:
         raise InputError(
             "--least-error weighs length against relaxation, and the sample has none. Give a "
             "set-up with relaxation_time under [sample]."
         )
-    seconds = problem.ideal_duration + problem.hardware.chain.ring_down
+    seconds = problem.ideal_duration + problem.setup.chain.ring_down
     first = float(np.clip(2 * seconds * np.sum(1 / problem.sample.relaxation_time), 1e-6, 0.1))
     shares, found = _shares(progress, 10), dict[float, RefinedPulse]()
     failure: SpintocError | None = None
@@ -104,11 +115,11 @@ def _refined(
     problem: Problem, limit: float, progress: Progress | None, earlier: RefinedPulse | None
 ) -> RefinedPulse:
     pulse = refine(replace(problem, max_infidelity=limit), progress, earlier)
-    if not np.isfinite(problem.sample.relaxation_time).any():
+    if not problem.relaxes:
         return pulse
     # The simulator is at nominal gains, so what their errors add comes from the design.
-    total = simulate(pulse, problem.hardware.setup(problem.sample)).infidelity
-    if problem.hardware.error_ranges.any():
+    total = simulate(pulse, problem.setup).infidelity
+    if problem.setup.uncertainty:
         total += pulse.infidelity - problem.infidelity(pulse.waveform)
     return replace(pulse, total_infidelity=total)
 

@@ -11,9 +11,9 @@ from spintoc.algebra import su2
 from spintoc.algebra.gates import as_gate
 from spintoc.aliases import Complexes, Floats, Progress, QuantityLike
 from spintoc.errors import InputError
-from spintoc.evolution.infidelity import converted, through
+from spintoc.evolution.infidelity import through
 from spintoc.goals.gate import GateGoal
-from spintoc.goals.purpose import Purpose, labelled, purpose_of
+from spintoc.goals.purpose import Purpose
 from spintoc.hardware.setup import Setup, as_setup
 from spintoc.sim.decay import Decay, fit_decay
 from spintoc.sim.magnetometer import polarisations, with_noise
@@ -61,10 +61,10 @@ def sequence_waveform(
     for waveform in played:
         parts += [waveform, setup.chain.complete_at(waveform) - waveform.duration]
     purpose = _joint_purpose(played)
-    if purpose and purpose.shaped_for and has_drift(purpose.shaped_for.system):
+    if purpose and has_drift(purpose.designed_for.system):
         last = max((index for index, gate in enumerate(played) if len(gate)), default=0)
         del parts[2 * last + 1]
-    return labelled(join(parts), purpose)
+    return join(parts).labelled(purpose)
 
 
 def typical_samples(
@@ -113,7 +113,7 @@ def randomized_benchmarking(
     def channel(name: str) -> tuple[Complexes, float]:
         drive = _waveform(gate_waveform, name)
         warn_of_mismatch(drive, setup)
-        playing = through(chain, model, converted(drive, setup), scales)
+        playing = through(chain, model, setup.played(drive), scales)
         return playing.unitaries(), playing.until
 
     @cache
@@ -172,7 +172,7 @@ def _random_sequence(rng: np.random.Generator, length: int) -> list[str]:
 
 
 def _joint_purpose(played: Sequence[Waveform]) -> Purpose | None:
-    purposes = [purpose for purpose in map(purpose_of, played) if purpose]
+    purposes = [waveform.purpose for waveform in played if waveform.purpose]
     factors = [each.goal.factors for each in purposes if isinstance(each.goal, GateGoal)]
     if len(factors) < len(played) or len({each.spins for each in purposes}) != 1:
         return None

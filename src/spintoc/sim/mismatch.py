@@ -3,11 +3,10 @@
 import numpy as np
 
 from spintoc.errors import warn
-from spintoc.goals.purpose import counterparts, purpose_of
+from spintoc.goals.purpose import counterparts
 from spintoc.hardware.setup import Setup
 from spintoc.spins.system import SpinSystem
 from spintoc.units import format_si
-from spintoc.waveforms.train import Train
 from spintoc.waveforms.waveform import Waveform
 
 _SAME_COUPLING = 0.02  # of the strongest; a J that was merely measured anew gets no warning
@@ -16,12 +15,12 @@ _NOTICEABLE = 1e-3  # radians of a coupling's phase, which cost an infidelity of
 
 def warn_of_mismatch(waveform: Waveform, setup: Setup) -> None:
     """Warn of fields beyond the set-up's limits, and of a shape that relies on other couplings."""
-    purpose = purpose_of(waveform)
-    once = waveform.once if isinstance(waveform, Train) else waveform
+    purpose = waveform.purpose
+    beyond = setup.limits.exceeded(waveform.once.field)
     # Pre-distortion overdrives on purpose, and an export has had its own check.
-    if not (purpose and purpose.exported_for) and (beyond := setup.limits.exceeded(once.field)):
+    if beyond and not (purpose and purpose.exported_for):
         warn(f"{beyond} It is simulated as it is; design with this set-up to keep within it.")
-    model = purpose.shaped_for if purpose else None
+    model = purpose.designed_for if purpose else None
     if model and model.system.pairs and _couplings_differ(model.system, setup.system):
         warn(
             f"The waveform is shaped for the couplings of {model.system}, and the set-up holds "
@@ -31,7 +30,7 @@ def warn_of_mismatch(waveform: Waveform, setup: Setup) -> None:
 
 def warn_of_padding(waveform: Waveform, system: SpinSystem) -> None:
     """Say so if an export's padding is long enough to show in a simulation of all its samples."""
-    purpose = purpose_of(waveform)
+    purpose = waveform.purpose
     if not purpose or not purpose.gate_window:
         return
     start, end = purpose.gate_window

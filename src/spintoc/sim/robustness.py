@@ -11,7 +11,6 @@ from spintoc.aliases import Floats, GatesLike, Progress, QuantityLike, SpinsLike
 from spintoc.errors import InputError, warn
 from spintoc.evolution.playback import constant_runs
 from spintoc.goals.goal import Goal
-from spintoc.goals.purpose import purpose_of
 from spintoc.hardware.limits import require_tesla
 from spintoc.runtime.time_left import estimates
 from spintoc.sim.targets import uncoupled_goal
@@ -59,7 +58,7 @@ def robustness_map(
     if most > 1:
         raise InputError(f"span: {span!r} is above 100 %. Write it like 10% or 0.1.")
     played, repeat = at_the_sample(waveform, system), 1
-    purpose = purpose_of(waveform)
+    purpose = as_waveform(waveform).purpose
     static = purpose.designed_for.system.residual_field if purpose else np.zeros(3)
     # Without a residual field the spins rest in the delays, however those are rounded.
     if isinstance(played, Train) and (not static.any() or played.patterns(0) == 1):
@@ -95,22 +94,24 @@ def uncoupled_system(waveform: WaveformLike, spins: SpinsLike | SpinSystem | Non
         if isinstance(spins, SpinSystem):
             return SpinSystem(spins.spins)
         return SpinSystem(spins)
-    if purpose := purpose_of(waveform):
+    if purpose := as_waveform(waveform).purpose:
         return SpinSystem(purpose.spins)
     raise InputError("The waveform does not say which spins it is for. Give the spins, as 1H,13C.")
 
 
 def at_the_sample(waveform: WaveformLike, system: SpinSystem) -> Waveform:
     """Return the field after the chain, if any, that the waveform relies on."""
-    purpose = purpose_of(waveform)
-    model = purpose and (purpose.exported_for if purpose.predistorted else purpose.shaped_for)
-    if purpose and purpose.shaped_for and purpose.shaped_for.system.pairs:
+    waveform = as_waveform(waveform)
+    if (purpose := waveform.purpose) is None:
+        return waveform
+    if purpose.designed_for.system.pairs:
         warn(
             "The waveform was shaped for couplings, which the map leaves out, so its centre is "
             "not the design's fidelity. Use `simulate` for that."
         )
+    model = purpose.exported_for if purpose.predistorted else purpose.designed_for
     if not model or model.chain.is_faithful:
-        return as_waveform(waveform)
+        return waveform
     return model.past_the_diodes().chain.respond(waveform, system)
 
 

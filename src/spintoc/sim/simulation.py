@@ -1,6 +1,5 @@
 """What a waveform does on a set-up, and what limits it."""
 
-import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,9 +11,8 @@ from spintoc.algebra.angular_momentum import levels
 from spintoc.algebra.spin_blocks import MAX_LEVELS
 from spintoc.aliases import Complexes, GatesLike, QuantityLike
 from spintoc.errors import InputError, warn
-from spintoc.evolution.infidelity import converted, phase_spread, scores, through
+from spintoc.evolution.infidelity import phase_spread, scores, through
 from spintoc.goals.goal import Goal
-from spintoc.goals.purpose import purpose_of
 from spintoc.hardware.chain import DriveChain
 from spintoc.hardware.limits import area
 from spintoc.hardware.setup import Setup, as_setup
@@ -23,7 +21,6 @@ from spintoc.sim.targets import goal_for
 from spintoc.spins.hamiltonian import Hamiltonian
 from spintoc.spins.nuclei import group_text
 from spintoc.units import format_si, to_si
-from spintoc.waveforms.train import Train
 from spintoc.waveforms.waveform import Waveform, WaveformLike, as_waveform
 
 _WRONG_UNIT = 100  # times the set-up's max_field
@@ -95,11 +92,11 @@ def simulate(
 
 def simulated(drive: Waveform, setup: Setup, goal: Goal) -> Simulation:
     """Return what `simulate` does, for a caller that has made its own checks."""
-    system, chain, drive_played = setup.system, setup.chain, converted(drive, setup)
+    system, chain, drive_played = setup.system, setup.chain, setup.played(drive)
     playing = through(chain, Hamiltonian.of(system, goal.labels), drive_played, chain.ensemble()[0])
     unitaries, blocks = playing.unitaries(), playing.model.blocks
     centre, each = unitaries[len(unitaries) // 2], scores(playing, unitaries, goal)
-    if isinstance(drive, Train) and phase_spread(setup, drive) > 7 and np.ptp(each) > 0.3:
+    if drive.repeat > 1 and phase_spread(setup, drive) > 7 and np.ptp(each) > 0.3:
         warn(
             "The train dephases across the sample, which is averaged over seven places only, so "
             "the infidelity is good to about 0.2. Use fewer repeats for a closer figure."
@@ -107,7 +104,7 @@ def simulated(drive: Waveform, setup: Setup, goal: Goal) -> Simulation:
     counted: Sequence[object] = goal.aims or system.spins
     return Simulation(
         drive,
-        playing.respond(_once(drive_played)),
+        playing.respond(drive_played.once),
         blocks.expanded(centre) if blocks.dimension <= MAX_LEVELS else None,
         float(chain.ensemble()[1] @ each),
         math.prod(levels(j) for j, aim in zip(system.spin_numbers, counted, strict=True) if aim),
@@ -158,11 +155,11 @@ def error_budget(
             diode_drop=chain.diode_drop * ("diodes" in present),
             tesla_per_volt=chain.tesla_per_volt,
         )
-        played = converted(drive, setup) if "quantisation" in present else drive
+        played = setup.played(drive) if "quantisation" in present else drive
         scales, weights = path.ensemble()
         playing = through(path, Hamiltonian.of(sample, goal.labels), played, scales)
         # Where the repeats of a train overlap in the chain, their fields can only cancel.
-        swept = area(playing.respond(_once(played))) * getattr(played, "repeat", 1)
+        swept = area(playing.respond(played.once)) * played.repeat
         static = float(np.linalg.norm(sample.residual_field)) * playing.until
         infidelity = float(weights @ scores(playing, playing.unitaries(), goal))
         return infidelity, swept * math.hypot(1, path.inhomogeneity) + static
@@ -182,12 +179,8 @@ def error_budget(
         ):
             relied_on += (source,)
     alone = {name: outcome(*relied_on, name)[0] for name in sources if name not in relied_on}
-    if setup.coil_error:
-        corners = itertools.product([1 - setup.coil_error, 1 + setup.coil_error], repeat=3)
-        alone["coil error"] = max(outcome(*relied_on, gains=corner)[0] for corner in corners)
-    if setup.amplitude_error:
-        ends = [(1 + sign * setup.amplitude_error,) * 3 for sign in (-1, 1)]
-        alone["amplitude error"] = max(outcome(*relied_on, gains=end)[0] for end in ends)
+    for name, corners in setup.uncertainty.each_alone().items():
+        alone[name] = max(outcome(*relied_on, gains=corner)[0] for corner in corners)
     alone["waveform"] = outcome(*relied_on)[0]
     return Budget(
         dict(sorted(alone.items(), key=lambda entry: -entry[1])),
@@ -219,18 +212,13 @@ def _checked(
 def playable(waveform: WaveformLike, setup: Setup) -> Waveform:
     """Return the samples, unless the set-up is none or their size shows a wrong unit."""
     drive, setup = as_waveform(waveform), as_setup(setup)
-    purpose = purpose_of(drive)
-    if not (purpose and purpose.goal) and drive.peak > _WRONG_UNIT * setup.max_field:
+    if not (drive.purpose and drive.purpose.goal) and drive.peak > _WRONG_UNIT * setup.max_field:
         raise InputError(
             f"The waveform reaches {format_si(drive.peak, 'T')}, over {_WRONG_UNIT} times the "
             f"set-up's max_field of {format_si(setup.max_field, 'T')}. Check that its fields are "
             "in tesla, not in microtesla or millitesla; if they are, raise max_field."
         )
     return drive
-
-
-def _once(waveform: Waveform) -> Waveform:
-    return waveform.once if isinstance(waveform, Train) else waveform
 
 
 def _largest_change(infidelity: float, shift: float) -> float:

@@ -10,8 +10,8 @@ import numpy as np
 from spintoc.algebra.ties import first_largest
 from spintoc.aliases import Complexes, Floats, MatrixLike, Progress, QuantitiesLike, QuantityLike
 from spintoc.errors import InputError, warn
-from spintoc.evolution.infidelity import converted, through
-from spintoc.goals.purpose import counterparts, purpose_of, spin_names
+from spintoc.evolution.infidelity import through
+from spintoc.goals.purpose import counterparts, spin_names
 from spintoc.hardware.limits import require_tesla
 from spintoc.hardware.setup import Setup, as_setup
 from spintoc.sim import magnetometer
@@ -143,7 +143,8 @@ def _after(
     progress: Progress | None,
 ) -> Complexes:
     """Return the state after a waveform, averaged over the sample."""
-    drive, purpose = playable(waveform, setup), purpose_of(waveform)
+    drive = playable(waveform, setup)
+    purpose = drive.purpose
     if purpose and counterparts(setup.system.spins, purpose.spins) is None:
         warn(
             f"The pulse is for {spin_names(purpose.spins)}, but the sample is {setup.system}, on "
@@ -152,7 +153,7 @@ def _after(
     require_tesla(setup.system, drive)
     warn_of_mismatch(drive, setup)
     scales, weights = ensemble(setup, drive)
-    playing = through(setup.chain, model, converted(drive, setup), scales, progress)
+    playing = through(setup.chain, model, setup.played(drive), scales, progress)
     return np.asarray(weights @ playing.states(state))
 
 

@@ -11,7 +11,6 @@ from spintoc.evolution.uncoupled import uncoupled_rotations
 from spintoc.goals.gate import GateGoal
 from spintoc.goals.goal import Goal
 from spintoc.goals.parsing import gate_goal
-from spintoc.goals.purpose import LabelledWaveform, purpose_of
 from spintoc.goals.sequence import SequenceGoal
 from spintoc.spins.nuclei import Spin
 from spintoc.spins.system import SpinSystem
@@ -26,9 +25,9 @@ def stated_goal(
     if isinstance(gates, Goal):
         return gates
     if gates is None:
-        purpose = purpose_of(value)
+        purpose = as_waveform(value).purpose
         goal = purpose.goal_on(system) if purpose else None
-        return None if isinstance(value, LabelledWaveform) and not value.binding else goal
+        return None if isinstance(value, Waveform) and not value.binding else goal
     return gate_goal(system, gates)
 
 

@@ -1,10 +1,12 @@
 """A sampled three-axis field."""
 
+import copy
+import dataclasses
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Protocol, Self, runtime_checkable
 
 import numpy as np
 
@@ -12,8 +14,12 @@ from spintoc.aliases import Floats, QuantitiesLike, QuantityLike
 from spintoc.errors import InputError, warn
 from spintoc.units import Kind, format_si, positive_si, si_array
 
+if TYPE_CHECKING:
+    from spintoc.goals.purpose import Purpose
+
 AXES = ("x", "y", "z")
 MAX_SAMPLES = 10_000_000
+USUAL_RATE = 1e7  # hertz
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -21,13 +27,17 @@ class Waveform:
     """A field in zero-order hold: row k of `field` holds from k / sample_rate for one step.
 
     `field` is (n, 3) in tesla and read-only; `sample_rate` is in hertz. n may be zero.
+    `purpose` says what a designed waveform is for. One built anew from its samples has none.
     """
 
     field: Floats
     sample_rate: float
+    purpose: "Purpose | None" = dataclasses.field(default=None, init=False)
 
-    def __init_subclass__(cls) -> None:
-        cls.__new__ = staticmethod(_plain_if_replaced)  # type: ignore[assignment]
+    repeat = 1  # how often `once` is played; more in a train
+    # The bare samples of a pulse that only approximates its gates, such as a composite one, are
+    # not bound by that target: they are scored against what they ideally do.
+    binding = True
 
     def __init__(self, field: QuantitiesLike, sample_rate: QuantityLike) -> None:
         object.__setattr__(self, "field", three_axis_samples(field))
@@ -63,6 +73,21 @@ class Waveform:
         """Largest |B| in tesla."""
         return float(np.linalg.norm(self.field, axis=1).max(initial=0.0))
 
+    @property
+    def once(self) -> "Waveform":
+        """The first repeat, which is all of it unless it is a train."""
+        return self
+
+    def mapped(self, change: Callable[["Waveform"], "Waveform"]) -> "Waveform":
+        """Return it changed; in a train, each pulse is."""
+        return change(self)
+
+    def labelled(self, purpose: "Purpose | None", *, binding: bool = True) -> Self:
+        """Return the same samples with another purpose."""
+        same = copy.copy(self)  # the samples are read-only, so they are shared
+        same.__dict__.update(purpose=purpose, binding=binding)
+        return same
+
     def at(self, time: QuantitiesLike) -> Floats:
         """Return the field in tesla at times in seconds, zero outside; (...) to (..., 3)."""
         # The nudge keeps a sample's own start time, rounded down, from reading the one before.
@@ -70,13 +95,6 @@ class Waveform:
         inside = (index >= 0) & (index < len(self))
         padded = np.vstack([self.field, np.zeros(3)])
         return padded[np.where(inside, index, -1).astype(int)]
-
-
-def _plain_if_replaced(cls: type[Waveform], *_: Any, **given: Any) -> Waveform:
-    """Make `dataclasses.replace` give plain samples, since the old target may not hold for them."""
-    if given.keys() >= {"field", "purpose"} and "repeat" not in given:
-        return Waveform(given["field"], given["sample_rate"])
-    return object.__new__(cls)
 
 
 @runtime_checkable

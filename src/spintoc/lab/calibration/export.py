@@ -11,7 +11,7 @@ from spintoc.errors import InputError, warn
 from spintoc.evolution.uncoupled import uncoupled_rotations
 from spintoc.goals.gate import GateGoal
 from spintoc.goals.goal import Goal
-from spintoc.goals.purpose import Purpose, purpose_of
+from spintoc.goals.purpose import Purpose
 from spintoc.hardware.limits import Limits
 from spintoc.hardware.setup import Setup
 from spintoc.lab.calibration.predistortion import Predistorted, predistorted
@@ -75,15 +75,13 @@ def to_voltages(
     stated = stated_goal(pulse, system, gates)
     goal = stated or ideal_goal(waveform, system.spins)
     beyond = setup.limits.exceeded(waveform.field)
-    purpose = purpose_of(waveform) or Purpose(
-        system.spins,
-        goal,
-        max(waveform.peak, setup.max_field),
-        coil_limit=None if beyond else setup.coil_limit,
-        sample_rate=rate,
-    )
-    if gates is not None or stated is None:
-        purpose = replace(purpose, spins=system.spins, goal=goal)
+    if (purpose := waveform.purpose) is None:
+        strongest = max(waveform.peak, setup.max_field)
+        coils = None if beyond else setup.coil_limit
+        perfect = Setup(SpinSystem(system.spins), strongest, sample_rate=rate, coil_limit=coils)
+        purpose = Purpose(system.spins, goal, perfect)
+    elif gates is not None or stated is None:
+        purpose = purpose.aimed_at(goal, system.spins)
     allowed = checked_infidelity(1e-4 if max_infidelity is None else max_infidelity)
     if max_infidelity is not None and not predistort:
         warn("--max-infidelity has no effect without --predistort (in Python, predistort=True).")
@@ -92,7 +90,7 @@ def to_voltages(
             "This pulse was already shaped for a drive chain, and pre-distortion would correct "
             "it twice. Export it as it is."
         )
-    coupled = goal.aims is None or bool(purpose.shaped_for and has_drift(purpose.shaped_for.system))
+    coupled = goal.aims is None or has_drift(purpose.designed_for.system)
     if coupled and not has_drift(system):
         warn(
             "The pulse relies on a coupling or a residual field, and the set-up's sample has none, "
@@ -100,7 +98,7 @@ def to_voltages(
         )
     elif coupled and not has_drift(purpose.designed_for.system):  # the target was named here
         sample = system.changed(relaxation_time=None)
-        purpose = replace(purpose, shaped_for=replace(purpose.designed_for, system=sample))
+        purpose = replace(purpose, designed_for=replace(purpose.designed_for, system=sample))
     drive = (
         predistorted(waveform, setup)
         if predistort

@@ -10,7 +10,7 @@ from spintoc.aliases import Complexes, Floats, GatesLike, OneOrEach
 from spintoc.errors import InputError, warn
 from spintoc.evolution.uncoupled import rotations_between
 from spintoc.goals.parsing import gate_goal
-from spintoc.goals.purpose import Purpose, purpose_of
+from spintoc.goals.purpose import Purpose
 from spintoc.hardware.setup import Setup, as_setup
 from spintoc.lab.calibration.alignment import (
     Channel,
@@ -24,6 +24,7 @@ from spintoc.lab.calibration.window import window_infidelity
 from spintoc.lab.instruments.voltages import Voltages
 from spintoc.lab.tables.traces import Trace
 from spintoc.spins.operators import has_drift
+from spintoc.spins.system import SpinSystem
 from spintoc.units import format_si
 from spintoc.waveforms.waveform import AXES, Waveform, WaveformLike, as_waveform
 
@@ -144,10 +145,11 @@ def verifiable_purpose(
     pulse: WaveformLike | Voltages, gates: GatesLike | None = None, setup: Setup | None = None
 ) -> Purpose:
     """Return the purpose, with `gates` as its target if given; refuse anything without a target."""
-    purpose = pulse.purpose if isinstance(pulse, Voltages) else purpose_of(pulse)
+    purpose = (pulse if isinstance(pulse, Voltages) else as_waveform(pulse)).purpose
     setup = None if setup is None else as_setup(setup)
     if setup and purpose is None:
-        purpose = Purpose(setup.system.spins, None, setup.max_field)
+        spins = setup.system.spins
+        purpose = Purpose(spins, None, Setup(SpinSystem(spins), setup.max_field))
     if purpose and setup and isinstance(pulse, Voltages) and not purpose.exported_for:
         purpose = replace(purpose, exported_for=setup)
     if purpose and gates is not None:
@@ -161,8 +163,7 @@ def verifiable_purpose(
                 )
             model = replace(model, system=setup.system.changed(relaxation_time=None))
             goal = gate_goal(model.system, gates)
-            purpose = replace(purpose, shaped_for=model)
-        purpose = replace(purpose, spins=model.system.spins, goal=goal)
+        purpose = replace(purpose, spins=model.system.spins, goal=goal, designed_for=model)
     if purpose is None or purpose.goal is None:
         raise InputError(
             "This waveform does not say which spins and target it is for, so there is nothing to "

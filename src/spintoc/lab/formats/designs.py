@@ -4,42 +4,44 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
+from spintoc import __version__
 from spintoc.algebra.gates import as_gates, as_phase, as_unitary
 from spintoc.errors import InputError, SolveError
 from spintoc.goals.stored import goal_from_data
-from spintoc.hardware.limits import coil_limits
-from spintoc.hardware.setup import MAX_DC_PULSES, error_range
-from spintoc.lab.formats.purposes import fingerprint, matches, spins_from_data, spins_to_data
-from spintoc.lab.formats.setup_schema import setup_from_mapping, setup_to_mapping
+from spintoc.hardware.keywords import APART
+from spintoc.lab.formats.purposes import (
+    as_data,
+    fingerprint,
+    matches,
+    spins_from_data,
+    spins_to_data,
+)
+from spintoc.lab.formats.setup_schema import setup_from_mapping
 from spintoc.lab.tables.text import FileName, open_text, require_format
 from spintoc.lab.tables.unused import check_unused_keys
 from spintoc.optimal.certificate import Certificate
 from spintoc.pulses.arguments import checked_infidelity
-from spintoc.pulses.design import design
 from spintoc.pulses.exact import ExactPulse
 from spintoc.pulses.pulse import Pulse
 from spintoc.pulses.refined import RefinedPulse
 from spintoc.runtime.atomic_files import write_text
-from spintoc.units import Kind, positive_si, whole_number
+from spintoc.units import Kind, positive_si
 from spintoc.waveforms.events import Event
 from spintoc.waveforms.waveform import Waveform
 
 FORMAT = 2
 _FORMAT_1_RECIPE = {"phase", "amplitude_error", "setup", "max_infidelity"}
+# How a recipe's values are read. Those in APART are checked as they become part of the set-up.
 _RECIPE: dict[str, Callable[[Any], Any]] = {
     "phase": as_phase,
     "max_infidelity": checked_infidelity,
-    "amplitude_error": lambda value: error_range(value, "amplitude_error"),
-    "coil_error": lambda value: error_range(value, "coil_error"),
-    "coil_limit": lambda value: list(coil_limits(value)),
-    "dc_pulses": lambda value: whole_number(value, "dc_pulses", 1, MAX_DC_PULSES),
     "setup": setup_from_mapping,
     "goal": goal_from_data,
+    **dict.fromkeys(APART, lambda value: value),
 }
 _KEYS = {"spintoc_design", "written_by", "spins", "gates_real", "gates_imaginary", "max_field_T"}
 _KEYS |= {"sample_rate_Hz", "recipe", "summary", "fingerprint", "field_T"}
@@ -68,9 +70,7 @@ class SavedPulse(Pulse):
         """As saved; for an exact pulse saved without its proof, proven now."""
         if self.saved.get("kind") != ExactPulse.kind or "lower_bound_s" in self.saved:
             return super().lower_bound
-        rate = self.waveform.sample_rate
-        again = design(self.spins, self.gates, self.max_field, sample_rate=rate, **self.recipe)
-        return again.lower_bound
+        return self.problem.ideal.lower_bound()
 
     def summary(self) -> dict[str, Any]:
         """Return the pulse's figures as they were saved."""
@@ -89,27 +89,24 @@ def save_design(path: FileName, pulse: Pulse) -> None:
             f"A {type(pulse).__name__} is not a designed pulse. Save a sequence, a CNOT or any "
             "other waveform with lab.write_waveform, which keeps its target too."
         )
-    recipe = dict(pulse.recipe)
-    needs_format_2 = bool(recipe.keys() - _FORMAT_1_RECIPE)
-    if setup := recipe.get("setup"):
-        recipe["setup"] = setup_to_mapping(setup)
-        needs_format_2 |= bool(setup.bits or setup.coil_limit)
-    if "goal" in recipe:
-        recipe["goal"] = recipe["goal"].to_data()
+    needs_format_2 = pulse.recipe.keys() - _FORMAT_1_RECIPE or pulse.designed_for.bits
     contents = {
         "spintoc_design": FORMAT if needs_format_2 else 1,
-        "written_by": f"spintoc {version('spintoc')}",
+        "written_by": f"spintoc {__version__}",
         "spins": spins_to_data(pulse.spins),
         "gates_real": pulse.gates.real.tolist(),
         "gates_imaginary": pulse.gates.imag.tolist(),
         "max_field_T": pulse.max_field,
         "sample_rate_Hz": pulse.waveform.sample_rate,
-        "recipe": recipe,
+        "recipe": pulse.recipe,
         "summary": pulse.summary(),
         "fingerprint": fingerprint(pulse.waveform.field, pulse.waveform.sample_rate),
         "field_T": pulse.waveform.field.tolist(),
     }
-    entries = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in contents.items())
+    entries = (
+        f"  {json.dumps(key)}: {json.dumps(value, default=as_data)}"
+        for key, value in contents.items()
+    )
     write_text(path, "{\n" + ",\n".join(entries) + "\n}\n")
 
 
@@ -176,7 +173,7 @@ def _figure(summary: dict[str, Any], key: str, kind: Kind) -> float:
 
 def _checked(pulse: SavedPulse, stored: Any) -> SavedPulse:
     """Refuse a design whose parts do not belong together."""
-    waveform, recipe = pulse.waveform, pulse.recipe
+    waveform = pulse.waveform
     if stored and not matches(stored, waveform.field, waveform.sample_rate):
         raise ValueError("its samples have been edited, so its figures no longer hold")
     if {pulse.goal.spin_count, len(pulse.designed_for.system)} != {len(pulse.spins)}:
@@ -185,6 +182,6 @@ def _checked(pulse: SavedPulse, stored: Any) -> SavedPulse:
         raise ValueError("its gates and its target disagree")
     if pulse.limits.exceeded(waveform.field):
         raise ValueError("its samples exceed its coil_limit")
-    if "dc_pulses" in recipe and len(pulse.events) > recipe["dc_pulses"]:
+    if (most := pulse.designed_for.dc_pulses) and len(pulse.events) > most:
         raise ValueError("it has more square pulses than its dc_pulses")
     return pulse

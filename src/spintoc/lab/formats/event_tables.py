@@ -12,7 +12,6 @@ import numpy as np
 
 from spintoc.aliases import Floats
 from spintoc.errors import InputError
-from spintoc.goals.purpose import labelled, purpose_of
 from spintoc.lab.formats.purposes import purpose_from_notes, purpose_to_notes
 from spintoc.lab.instruments.voltages import Voltages
 from spintoc.lab.tables.cells import quantity
@@ -22,13 +21,13 @@ from spintoc.lab.tables.table import HEAD_ROWS, Header, Table
 from spintoc.lab.tables.text import FileName, require_format
 from spintoc.lab.tables.unused import check_unused
 from spintoc.lab.tables.writer import write_table
-from spintoc.pulses.problem import USUAL_RATE
 from spintoc.pulses.square_parts import coil_named
 from spintoc.units import Kind, format_si
 from spintoc.waveforms.events import events_of
 from spintoc.waveforms.waveform import (
     AXES,
     MAX_SAMPLES,
+    USUAL_RATE,
     Waveform,
     WaveformLike,
     as_waveform,
@@ -71,13 +70,13 @@ def write_events(
 ) -> None:
     """Write one row for each square pulse, with the rate, the total length and the purpose."""
     if isinstance(waveform, Voltages):
-        played, purpose = Waveform(waveform.volts, waveform.sample_rate), waveform.purpose
+        played = Waveform(waveform.volts, waveform.sample_rate).labelled(waveform.purpose)
     else:
-        played, purpose = as_waveform(waveform), purpose_of(waveform)
+        played = as_waveform(waveform)
     events, rate = events_of(played), played.sample_rate
     if len(events) > MAX_EVENTS:
         raise InputError(f"There are over {MAX_EVENTS:,} square pulses. Write the samples instead.")
-    first, *more = purpose_to_notes(purpose, played.field, rate) if purpose else [""]
+    first, *more = purpose_to_notes(played.purpose, played.field, rate)
     notes = [
         f"spintoc events format {FORMAT} {first}".strip(),
         f"sample_rate_Hz {rate!r} total_length_s {played.duration!r}",
@@ -130,7 +129,7 @@ def read_events(table: Table, usual_rate: float | None = None) -> Waveform | Vol
     purpose = purpose_from_notes(table.comments, samples, rate, table.path)
     if kind == "voltage":
         return Voltages(samples, rate, purpose)
-    return labelled(Waveform(samples, rate), purpose)
+    return Waveform(samples, rate).labelled(purpose)
 
 
 def _checked_units(table: Table, header: Header) -> Kind:

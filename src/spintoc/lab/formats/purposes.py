@@ -5,7 +5,7 @@ import json
 import math
 import re
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,38 +13,24 @@ import numpy as np
 
 from spintoc.aliases import Floats
 from spintoc.errors import InputError, warn
+from spintoc.goals.goal import Goal
 from spintoc.goals.purpose import Purpose
 from spintoc.goals.stored import goal_from_data
-from spintoc.hardware.limits import coil_limits
-from spintoc.hardware.setup import MAX_DC_PULSES, error_range
+from spintoc.hardware.keywords import APART, from_keywords, to_keywords
+from spintoc.hardware.setup import Setup
 from spintoc.lab.tables.text import FileName, require_format
 from spintoc.spins.nuclei import Spin, as_spins
-from spintoc.units import positive_si, whole_number
+from spintoc.units import positive_si
 
 FORMAT = 1
 MOST_BYTES = 100_000_000
-_SETUPS = ("shaped_for", "exported_for")
+_STORED_AS = {key: key for key in APART} | {"coil_limit": "coil_limit_T", "setup": "shaped_for"}
 _LINE = 30_000  # characters, which fit a spreadsheet's cell
 _MOST_LINES = 6  # the table reader looks no further for a header
 _NOTE = re.compile(r"spintoc_purpose (\d+) of (\d+) ?(\w*)", re.IGNORECASE)
 _ANNOUNCED = re.compile(r"(?:waveform|events) format \d+ - target", re.IGNORECASE)
 _ROUNDING = 2e-4  # of the peak: what a spreadsheet's shortened numbers may change
 _PRIME = 1_000_003
-
-
-def _window(data: Any) -> tuple[float, float]:
-    start, end = sorted(positive_si(time, "time", "gate_window_s", or_zero=True) for time in data)
-    return start, end
-
-
-# Keys that are written only where they say something: the attribute, and how it is checked.
-_OPTIONAL: dict[str, tuple[str, Callable[[Any], Any]]] = {
-    "coil_limit_T": ("coil_limit", coil_limits),
-    "amplitude_error": ("amplitude_error", lambda size: error_range(size, "amplitude_error")),
-    "coil_error": ("coil_error", lambda size: error_range(size, "coil_error")),
-    "gate_window_s": ("gate_window", _window),
-    "dc_pulses": ("dc_pulses", lambda count: whole_number(count, "dc_pulses", 1, MAX_DC_PULSES)),
-}
 
 
 def fingerprint(samples: Floats, sample_rate: float) -> dict[str, Any]:
@@ -87,25 +73,29 @@ def spins_from_data(data: Any) -> tuple[Spin, ...]:
     return as_spins([Spin(s["name"], s["gamma_rad_s_T"], s.get("spin", 0.5)) for s in data])
 
 
+def as_data(value: Goal | Setup) -> dict[str, Any]:
+    """Return a goal or a set-up as JSON can hold it; this is `default` for `json.dumps`."""
+    if isinstance(value, Goal):
+        return value.to_data()
+    from spintoc.lab.formats.setup_schema import setup_to_mapping  # loads Pydantic
+
+    return setup_to_mapping(value)
+
+
 def purpose_to_text(purpose: Purpose, samples: Floats, sample_rate: float) -> str:
     """Return ASCII JSON for the purpose of these samples."""
     data = {
         "format": FORMAT,
         "spins": spins_to_data(purpose.spins),
-        "target": purpose.goal and purpose.goal.to_data(),
+        "target": purpose.goal,
         "max_field_T": purpose.max_field,
         "predistorted": purpose.predistorted,
         "fingerprint": fingerprint(samples, sample_rate),
     }
-    data |= {
-        key: value for key, (name, _) in _OPTIONAL.items() if (value := getattr(purpose, name))
-    }
-    for key, setup in zip(_SETUPS, (purpose.shaped_for, purpose.exported_for), strict=True):
-        if setup:
-            from spintoc.lab.formats.setup_schema import setup_to_mapping  # loads Pydantic
-
-            data[key] = setup_to_mapping(setup)
-    return json.dumps(data, separators=(",", ":"))
+    data |= {_STORED_AS[key]: value for key, value in to_keywords(purpose.designed_for).items()}
+    exported = {"exported_for": purpose.exported_for, "gate_window_s": purpose.gate_window}
+    data |= {key: value for key, value in exported.items() if value}
+    return json.dumps(data, separators=(",", ":"), default=as_data)
 
 
 def purpose_from_text(
@@ -118,19 +108,19 @@ def purpose_from_text(
     try:
         data = json.loads(text)
         require_format(data["format"], FORMAT, "it")
-        setups: dict[str, Any] = {}
-        for key in data.keys() & _SETUPS:
+        for key in data.keys() & {"shaped_for", "exported_for"}:
             from spintoc.lab.formats.setup_schema import setup_from_mapping
 
-            setups[key] = setup_from_mapping(data[key])
+            data[key] = setup_from_mapping(data[key])
+        spins = spins_from_data(data["spins"])
+        keywords = {key: data[stored] for key, stored in _STORED_AS.items() if stored in data}
         purpose = Purpose(
-            spins_from_data(data["spins"]),
+            spins,
             None if data["target"] is None else goal_from_data(data["target"]),
-            positive_si(data["max_field_T"], "field", "max_field_T"),
-            predistorted=bool(data["predistorted"]),
-            sample_rate=sample_rate,
-            **setups,
-            **{name: check(data[key]) for key, (name, check) in _OPTIONAL.items() if key in data},
+            from_keywords(spins, data["max_field_T"], sample_rate, keywords),
+            data.get("exported_for"),
+            bool(data["predistorted"]),
+            _window(data["gate_window_s"]) if "gate_window_s" in data else None,
         )
         if purpose.goal and purpose.goal.spin_count != len(purpose.spins):
             raise ValueError("its target and its spins differ in number")
@@ -147,11 +137,13 @@ def purpose_from_text(
     return replace(purpose, goal=None, gate_window=None)
 
 
-def purpose_to_notes(purpose: Purpose, samples: Floats, sample_rate: float) -> list[str]:
+def purpose_to_notes(purpose: Purpose | None, samples: Floats, sample_rate: float) -> list[str]:
     """Return the purpose in words, then packed into letters and digits; one line unless long.
 
     Base 32 survives a spreadsheet and a change of case, and zlib's checksum shows any damage.
     """
+    if purpose is None:
+        return [""]
     packed = zlib.compress(purpose_to_text(purpose, samples, sample_rate).encode())
     code = base64.b32encode(packed).decode().rstrip("=")
     if len(code) > _LINE * _MOST_LINES:
@@ -184,6 +176,11 @@ def purpose_from_notes(
     except (ValueError, zlib.error):
         raise _damaged(path, "some of it is altered or missing", remedy) from None
     return purpose_from_text(text, samples, sample_rate, path, remedy)
+
+
+def _window(data: Any) -> tuple[float, float]:
+    start, end = sorted(positive_si(time, "time", "gate_window_s", or_zero=True) for time in data)
+    return start, end
 
 
 def _damaged(path: FileName, fault: str, remedy: str) -> InputError:

@@ -3,9 +3,10 @@
 import difflib
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal
 
+import numpy as np
 import pydantic
 
 from spintoc.errors import InputError
@@ -111,6 +112,16 @@ _SECTIONS: dict[str, type[_Section]] = {
     "under [chain]": _Chain,
     "under [generator]": _Generator,
 }
+# Every other key is the field of that name in `Setup` or, under [chain], in `DriveChain`.
+_TOP = [
+    key
+    for key in _File.model_fields
+    if key not in ("format", "sample", "chain", "generator", "notes")
+]
+_WHOLE_CHAIN = _Chain.model_fields.keys() - AXIS_KEYS.keys() - set(AXES)
+_UNITS = {"max_field": "T", "coil_limit": "T", "sample_rate": "Hz", "max_voltage": "V"}
+# Other keys are left out unless set, so that earlier releases still open what they could play.
+_ALWAYS_WRITTEN = ("max_field", "sample_rate", "load", "max_voltage")
 
 
 def plain_key(key: str) -> str:
@@ -128,26 +139,15 @@ def setup_from_mapping(mapping: Mapping[str, Any]) -> Setup:
     axes: dict[str, Any] = {
         key: [_axis_entry(file.chain, axis, key) for axis in AXES] for key in AXIS_KEYS
     }
-    shared = file.chain.model_dump(include={"diode_compensated", "crosstalk", "inhomogeneity"})
-    chain, generator = DriveChain(**axes, **shared), file.generator
+    chain = DriveChain(**axes, **file.chain.model_dump(include=_WHOLE_CHAIN))
     if file.max_field is None and file.coil_limit is None:
         raise InputError(
             "max_field: this key is missing. Add it, or coil_limit, above every [section]; "
             "`spintoc setup paper` shows an example."
         )
-    return Setup(
-        _system(file.sample),
-        file.max_field,
-        chain,
-        file.sample_rate,
-        generator.load,
-        generator.max_voltage,
-        coil_limit=_with_units(file.coil_limit),
-        coil_error=file.coil_error,
-        dc_pulses=file.dc_pulses,
-        bits=generator.bits,
-        amplitude_error=file.amplitude_error,
-    )
+    keys = file.model_dump(include=set(_TOP)) | file.generator.model_dump()
+    keys["coil_limit"] = _with_units(file.coil_limit)
+    return Setup(_system(file.sample), chain=chain, **keys)
 
 
 def _with_units(limit: Any) -> Any:
@@ -164,44 +164,36 @@ def _with_units(limit: Any) -> Any:
 
 def setup_to_mapping(setup: Setup) -> dict[str, Any]:
     """Return contents that give the same set-up, to the last digit."""
-    system, chain = setup.system, setup.chain
-    contents: dict[str, Any] = {
-        "format": FORMAT,
-        "max_field": f"{setup.max_field!r} T",
-        "sample_rate": setup.sample_rate and f"{setup.sample_rate!r} Hz",
-        "sample": {
-            "spins": {name: group_text(*entry) for name, entry in system.entries.items()},
-            "couplings": {"-".join(pair): f"{j!r} Hz" for pair, j in system.pairs.items()},
-            "residual_field": [f"{b!r} T" for b in system.residual_field.tolist()],
-            "relaxation_time": [_text(t, "s") for t in system.relaxation_time.tolist()],
-        },
-        "chain": {
-            "diode_compensated": chain.diode_compensated,
-            "crosstalk": chain.crosstalk.tolist(),
-            "inhomogeneity": chain.inhomogeneity,
-        },
-        "generator": {
-            "load": setup.load,
-            "max_voltage": setup.max_voltage and f"{setup.max_voltage!r} V",
-        },
+    system = setup.system
+    sample = {
+        "spins": {name: group_text(*entry) for name, entry in system.entries.items()},
+        "couplings": {"-".join(pair): _text(j, "Hz") for pair, j in system.pairs.items()},
+        "residual_field": [_text(b, "T") for b in system.residual_field.tolist()],
+        "relaxation_time": [_text(t, "s") for t in system.relaxation_time.tolist()],
     }
-    # Left out unless set, so that earlier releases still open what they could play.
-    newer = {
-        "coil_limit": setup.coil_limit and [f"{b!r} T" for b in setup.coil_limit],
-        "coil_error": setup.coil_error,
-        "amplitude_error": setup.amplitude_error,
-        "dc_pulses": setup.dc_pulses,
-    }
-    contents |= {key: value for key, value in newer.items() if value}
-    contents["generator"] |= {"bits": setup.bits} if setup.bits else {}
-    axes = {
-        axis: {
-            key: _text(float(getattr(chain, key)[index]), si_unit(kind))
+    chain = {key: np.asarray(getattr(setup.chain, key)).tolist() for key in sorted(_WHOLE_CHAIN)}
+    for index, axis in enumerate(AXES):
+        chain[axis] = {
+            key: _text(float(getattr(setup.chain, key)[index]), si_unit(kind))
             for key, (kind, _) in AXIS_KEYS.items()
         }
-        for index, axis in enumerate(AXES)
-    }
-    return contents | {"chain": {**contents["chain"], **axes}}
+    generator = _entries(setup, _Generator.model_fields)
+    sections = {"sample": sample, "chain": chain, "generator": generator}
+    return {"format": FORMAT, **_entries(setup, _TOP), **sections}
+
+
+def _entries(setup: Setup, keys: Iterable[str]) -> dict[str, Any]:
+    """Return some of a set-up's own keys, with each quantity as text."""
+    entries = {}
+    for key in keys:
+        value = getattr(setup, key)
+        if value and (unit := _UNITS.get(key)):
+            value = (
+                [_text(v, unit) for v in value] if isinstance(value, tuple) else _text(value, unit)
+            )
+        if value or key in _ALWAYS_WRITTEN:
+            entries[key] = value
+    return entries
 
 
 def _text(value: float, unit: str) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 
 from spintoc.aliases import Floats, Progress, QuantityLike
 from spintoc.errors import InputError, warn
-from spintoc.goals.purpose import Purpose, labelled, purpose_of
+from spintoc.goals.purpose import Purpose
 from spintoc.lab.formats.arb import read_arb, write_arb
 from spintoc.lab.formats.event_tables import holds_events, names_events, read_events, write_events
 from spintoc.lab.formats.purposes import (
@@ -64,7 +64,6 @@ def write_waveform(
     train, version = "", 1
     if isinstance(waveform, Voltages):
         key, samples, headings = "volts_V", waveform.volts, [f"v{axis}_V" for axis in AXES]
-        purpose = waveform.purpose
     else:
         waveform = as_waveform(waveform)
         key, headings = "field_T", [f"b{axis}_T" for axis in AXES]
@@ -73,7 +72,7 @@ def write_waveform(
             version = 1 if whole else FORMAT
         else:
             samples = waveform.field
-        purpose = purpose_of(waveform)
+    purpose = waveform.purpose
     suffix, rate = Path(path).suffix.lower(), waveform.sample_rate
     time = np.arange(len(samples)) / rate
     arrays: dict[str, Any] = {"format": version, "sample_rate_Hz": rate}
@@ -86,7 +85,7 @@ def write_waveform(
     arrays |= {"time_s": time, key: samples}  # last, so that a MAT file cut anywhere is refused
     if suffix in (".csv", ".txt"):
         # The purpose shares the first line, so that programs which skip a fixed number still work.
-        first, *more = purpose_to_notes(purpose, samples, rate) if purpose else [""]
+        first, *more = purpose_to_notes(purpose, samples, rate)
         title = f"spintoc waveform format {version} {first}".strip()
         notes = [title, f"sample_rate_Hz {rate!r} {train}".strip(), *comments, *more]
         rows = float_rows(np.column_stack([time, samples + 0.0]), progress)
@@ -157,7 +156,7 @@ def _with_train(
 def _with_purpose(found: Waveform | Voltages, purpose: Purpose | None) -> Waveform | Voltages:
     if isinstance(found, Voltages):
         return Voltages(found.volts, found.sample_rate, purpose)
-    return labelled(found, purpose)
+    return found.labelled(purpose)
 
 
 def _check_other_arrays(

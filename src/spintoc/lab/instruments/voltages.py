@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from spintoc.aliases import Floats, QuantitiesLike, QuantityLike
 from spintoc.errors import InputError
-from spintoc.goals.purpose import Purpose, labelled
+from spintoc.goals.purpose import Purpose
 from spintoc.hardware.setup import Setup, as_setup
 from spintoc.units import format_si, positive_si
 from spintoc.waveforms.waveform import AXES, Waveform, three_axis_samples
@@ -73,7 +73,7 @@ class Voltages:
     def past_the_diodes(self, setup: Setup) -> Waveform:
         """Return the field these volts ask for; simulate it on `setup.past_the_diodes()`."""
         field = as_setup(setup).chain.from_volts(self.volts)
-        return labelled(Waveform(field, self.sample_rate), self.purpose)
+        return Waveform(field, self.sample_rate).labelled(self.purpose)
 
     def require_playable(self, peak_volts: QuantityLike, output_filter: str) -> None:
         """Refuse what the generator would clip, reject or leave as a steady current."""

@@ -31,8 +31,8 @@ def worst_gains(model: Model, trial: Trial, angle: float) -> tuple[Floats, Float
 
     A grid over the range of errors finds the peaks, and a shrinking stencil climbs each.
     """
-    hardware, drive = model.problem.hardware, trial.drive(model, angle)
-    varied = hardware.error_ranges > 0
+    setup, drive = model.problem.setup, trial.drive(model, angle)
+    varied = setup.uncertainty.ranges > 0
     if not varied.any():
         return model.cases, model.misses(drive, trial.x)
     points = 41 if varied.sum() == 1 else 7 if varied.sum() < 4 else 5
@@ -40,7 +40,7 @@ def worst_gains(model: Model, trial: Trial, angle: float) -> tuple[Floats, Float
     grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
 
     def misses(errors: Floats) -> Floats:
-        gains = hardware.gains(errors.reshape(-1, 4))
+        gains = setup.uncertainty.gains(errors.reshape(-1, 4))
         return model.misses(drive, trial.x, gains).reshape(errors.shape[:-1])
 
     values = misses(grid)
@@ -54,7 +54,7 @@ def worst_gains(model: Model, trial: Trial, angle: float) -> tuple[Floats, Float
         values = misses(around)
         peaks = around[np.arange(len(peaks)), values.argmax(axis=1)]
     order = np.argsort(-values.max(axis=1), kind="stable")
-    return hardware.gains(peaks[order]), values.max(axis=1)[order]
+    return setup.uncertainty.gains(peaks[order]), values.max(axis=1)[order]
 
 
 def add_worst_cases(model: Model, trial: Trial, angle: float) -> bool:
@@ -75,7 +75,7 @@ def checked(model: Model, fit: Callable[[float], tuple[Trial, Floats]], angle: f
     the model, the steps are cut finer and the aim is lowered.
     """
     problem, results = model.problem, []
-    limit, aim = problem.max_infidelity * problem.hardware.headroom, model.aim
+    limit, aim = problem.max_infidelity * problem.headroom, model.aim
     for attempt in range(6):
         trial, field = fit(angle)
         for _ in range(5):
@@ -83,7 +83,7 @@ def checked(model: Model, fit: Callable[[float], tuple[Trial, Floats]], angle: f
                 break
             trial, field = fit(angle)
         waveform = Waveform(field * model.tesla * (1 - BALL_MARGIN), problem.sample_rate)
-        waveform = problem.hardware.played(waveform)
+        waveform = problem.played(waveform)
         infidelity = problem.infidelity(waveform, worst_gains(model, trial, angle)[0][:_SIMULATED])
         results.append(Found(waveform, infidelity))
         if infidelity <= limit or not model.meets(trial.miss):

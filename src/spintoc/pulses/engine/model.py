@@ -33,23 +33,23 @@ class Model:
     """
 
     def __init__(self, problem: Problem, level: float = 1.0) -> None:
-        hardware = problem.hardware
-        usable = hardware.usable
-        self.tesla = float(usable.each.max()) if hardware.dc_pulses else usable.strongest
+        setup = problem.setup
+        usable = setup.usable
+        self.tesla = float(usable.each.max()) if setup.dc_pulses else usable.strongest
         self.tesla *= level
         self.natural = problem.natural_time * problem.fastest_rate
-        self.problem, self.rate = problem, problem.fastest_rate * self.tesla / hardware.strongest
+        self.problem, self.rate = problem, problem.fastest_rate * self.tesla / setup.strongest
         self.has_drift = has_drift(problem.sample)
         self.sample = self.rate / problem.sample_rate
         self.coils = level * usable.each / self.tesla
         self.spins = self._spins()
-        self.cases, self.members = hardware.extreme_gains(), 0
-        self.aim = 0.985 * hardware.headroom * problem.max_infidelity / problem.searched[2]
-        fast, slow = np.sort(hardware.chain.lags).T * self.rate
+        self.cases, self.members = setup.uncertainty.extreme_gains(), 0
+        self.aim = 0.985 * problem.headroom * problem.max_infidelity / problem.searched[2]
+        fast, slow = np.sort(setup.chain.lags).T * self.rate
         # Equal lags are parted a little, to keep the closed form for two unequal ones.
         parting = 1e-4 * slow * (fast > 0.9999 * slow)
         self._lags = np.column_stack([fast - parting, slow + parting])
-        self._ring_down = hardware.chain.ring_down * self.rate
+        self._ring_down = setup.chain.ring_down * self.rate
         system = problem.searched[0]
         self._coupling = float(np.linalg.norm(system.couplings)) * 2 / self.rate  # rms energy
 
@@ -78,7 +78,7 @@ class Model:
     def prepare(self, length: float) -> None:
         """Refuse too long a pulse, and choose the points of the sample for one of this length."""
         self.require_room(3 * length + 2 * self._ring_down)
-        spread = self.problem.hardware.chain.inhomogeneity * length
+        spread = self.problem.setup.chain.inhomogeneity * length
         self.members = min(2 + int(8 * spread), 7) if spread else 0
 
     def fine(self, length: float) -> float:
@@ -95,7 +95,7 @@ class Model:
 
         `level` is the strongest field that the drive, or each slot, is likely to reach.
         """
-        chain, system = self.problem.hardware.chain, self.problem.sample
+        chain, system = self.problem.setup.chain, self.problem.sample
         holds: Ints = np.ceil(shares * lengths * self._speed(level) / angle + 1e-9).astype(np.int64)
         count = (
             math.ceil(5 + 0.4 * np.max(level) * self._ring_down / angle) if self._ring_down else 0

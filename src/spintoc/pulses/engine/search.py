@@ -33,7 +33,7 @@ def search(
 
     `bound` is seconds that nothing beats, and `earlier` a drive to start from as well.
     """
-    model, pulses = Model(problem), problem.hardware.dc_pulses
+    model, pulses = Model(problem), problem.setup.dc_pulses
     race = Race(model, progress)
     lone_coil = np.count_nonzero(model.coils) == 1 and problem.goal.aims is not None
     unrounded = None
@@ -71,7 +71,7 @@ def _on_grid(race: Race, bound: float, earlier: Waveform | None) -> Found:
 def _single_turn(model: Model, square: SquareSearch) -> Trial:
     """Return the shortest pulse of a lone coil on uncoupled spins, or say why there is none."""
     problem, coil = model.problem, int(model.coils.argmax())
-    made = problem.hardware.chain.mixing[:, coil] * model.coils[coil]
+    made = problem.setup.chain.mixing[:, coil] * model.coils[coil]
     strength = float(np.linalg.norm(made))
     alone = f"With the {AXES[coil]} coil alone, every spin turns about {AXES[coil]}"
     nearest = best_fidelities(model, made / strength)

@@ -13,7 +13,7 @@ def start_lengths(model: Model, rng: np.random.Generator, count: int) -> Floats:
     problem, coils = model.problem, model.coils[model.coils > 0]
     typical = min(float(0.8 * len(coils) ** 0.5 * np.prod(coils) ** (1 / len(coils))), 1.0)
     base = problem.ideal_duration * model.rate
-    spare = 0.2 * problem.hardware.chain.ring_down * model.rate
+    spare = 0.2 * problem.setup.chain.ring_down * model.rate
     if problem.goal.aims is None:  # a joint gate takes the coupling's time, and turns besides
         return base + model.natural / typical * rng.uniform(0.3, 1.6, count)
     if problem.needs_detour:
