@@ -88,7 +88,7 @@ def test_an_exact_design_and_its_proof_need_no_compiler():
 
 
 def test_compiling_is_announced_once_and_then_cached(tmp_path):
-    code = "from spintoc.evolution.kernels import cos_and_sinc as f; print(f(0.0))"
+    code = "from spintoc.algebra.su2_kernels import cos_and_sinc as f; print(f(0.0))"
     first, second = (python(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
     assert first.stdout == second.stdout == "(1.0, 1.0)\n"
     assert first.stderr.count("compiling") == 1
@@ -100,7 +100,7 @@ def test_kernels_run_with_nowhere_to_cache():
         "from numba.core import caching\n"
         "def refuse(self): raise PermissionError\n"
         "caching._CacheLocator.ensure_cache_path = refuse\n"
-        "from spintoc.evolution.kernels import cos_and_sinc as f; print(f(0.0))"
+        "from spintoc.algebra.su2_kernels import cos_and_sinc as f; print(f(0.0))"
     )
     assert done.stdout == "(1.0, 1.0)\n"
     assert "compiling" in done.stderr

@@ -61,7 +61,7 @@ def test_a_long_field_in_closed_form(times):
 
 
 def test_work_is_cut_into_batches_without_changing_it(monkeypatch):
-    monkeypatch.setattr(piecewise, "_BATCH", 5e3)
+    monkeypatch.setattr(piecewise, "_BATCH_COST", 5e3)
     field, seen = np.vstack([PULSE.waveform.field, np.full((200, 3), 4e-4)]), []
     ours = sim.propagate(FORMIC, Waveform(field, 1e6), progress=lambda *at: seen.append(at))
     np.testing.assert_allclose(ours, play(field, 1e-6, SPINS, COUPLINGS), atol=1e-11)

@@ -135,15 +135,15 @@ def test_every_goal_knows_the_spins_dimension(coupling, pulse):
 
 @pytest.mark.parametrize("tolerance", [1e-7, 1e-11])
 def test_the_turning_frames_keep_their_tolerance(tolerance, rng, monkeypatch):
-    monkeypatch.setattr(piecewise, "_QUICK", 0)
-    monkeypatch.setattr(piecewise, "_OVERHEAD", 0)
+    monkeypatch.setattr(piecewise, "_ALWAYS_EXACT_COST", 0)
+    monkeypatch.setattr(piecewise, "_MAGNUS_START_COST", 0)
     pairs = {(0, 1): 200, (0, 2): -90, (1, 2): 30, (0, 0): 15}
     system = SpinSystem("3 x 1H, 2H, 13C", pairs, residual_field=[1e-6, 0, 2e-6])
     waveform, model = (
         Waveform(np.cumsum(rng.normal(size=(60, 3)), axis=0) * 7e-5, 1.5e6),
         Hamiltonian.of(system),
     )
-    monkeypatch.setattr(piecewise._Walk, "_exact_work", lambda self: np.full((2, 61), 1e9))
+    monkeypatch.setattr(piecewise._Integrator, "_exact_costs", lambda self: np.full((2, 61), 1e9))
     ours = piecewise.unitaries(model, constant_runs(waveform), np.ones(1), tolerance=tolerance)
     error = np.linalg.norm(model.blocks.expanded(ours[0]) - played(system, waveform), 2)
     assert error < tolerance

@@ -92,8 +92,8 @@ def test_a_train_that_outlasts_the_sample_says_so():
 
 
 def test_a_million_repeats_cost_what_a_few_do(tmp_path, monkeypatch):
-    walks, run = [], piecewise._Walk.run
-    monkeypatch.setattr(piecewise._Walk, "run", lambda *a: (walks.append(1), run(*a))[1])
+    walks, run = [], piecewise._Integrator.run
+    monkeypatch.setattr(piecewise._Integrator, "run", lambda *a: (walks.append(1), run(*a))[1])
     train = sequence(PULSE, "0.1ms", repeat=10**6)
     for name in ("train.csv", "train.npz", "train.mat"):
         with pytest.warns(SpintocWarning, match="one repeat"):

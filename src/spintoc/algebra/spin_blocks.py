@@ -1,8 +1,12 @@
 """Operators that treat equivalent spins alike, as blocks of total spin.
 
-Such an operator is the same matrix on every copy of a block, so only one copy is kept. The
-matrices are flattened and laid end to end along an array's last axis, of length `size`. With no
-two spins grouped there is one block: the ordinary (d, d) matrix.
+A group of equivalent spins splits into multiplets of total spin F: three spins 1/2 give F = 3/2
+once and F = 1/2 twice. A *block* is a choice of F for every group. An operator that no exchange
+within a group changes is block diagonal, and the same matrix on every copy of a block. So one copy
+is kept: 4^2 + 2^2 entries for those three spins, instead of 8^2.
+
+The matrices are flattened and laid end to end along an array's last axis, of length `size`. With
+no two spins grouped there is one block: the ordinary (d, d) matrix.
 """
 
 import itertools
@@ -72,7 +76,7 @@ class Blocks:
 
     @cached_property
     def weights(self) -> Floats:
-        """The copies of each entry's block, over d; (size,)."""
+        """Each entry's weight in tr(.) / d: the number of copies of its block, over d; (size,)."""
         counts = itertools.product(*(multiplicities(*kind).values() for kind in self.kinds))
         shares = [math.prod(copies) / self.dimension for copies in counts]
         return np.repeat(shares, np.square(self.widths))
@@ -90,16 +94,11 @@ class Blocks:
     @cached_property
     def operators(self) -> Complexes:
         """The x, y and z components of each group's total spin, (groups, 3, size)."""
-        blocks = []
-        for totals in self.totals:
-            sizes = [levels(total) for total in totals]
-            ones = [
-                (np.eye(math.prod(sizes[:k])), np.eye(math.prod(sizes[k + 1 :])))
-                for k in range(len(sizes))
-            ]
-            factors = zip(ones, map(spin_matrices, totals), strict=True)
-            blocks.append(np.array([kron([left, j, right]) for (left, right), j in factors]))
-        return self.join(blocks)
+
+        def of_group(group: int) -> Complexes:
+            return self.product(lambda k, j: spin_matrices(j) if k == group else np.eye(levels(j)))
+
+        return np.array([of_group(group) for group in range(len(self.groups))])
 
     @cached_property
     def places(self) -> tuple[Ints, Ints]:
@@ -108,11 +107,15 @@ class Blocks:
         return rows, rows[self.mirror]
 
     def commutator(self, operator: Complexes, outputs: Ints, inputs: Ints) -> Complexes:
-        """Return the matrix of x -> [operator, x] between some of the entries."""
+        """Return the matrix of x -> [A, x] between some of the entries, for an operator A.
+
+        Entry (c, d) of x adds A_ac delta_bd - delta_ac A_db times itself to entry (a, b).
+        """
         rows, columns = self.places
         whole = np.zeros((sum(self.widths),) * 2, dtype=complex)
         whole[rows, columns] = operator
-        a, b, c, d = rows[outputs, None], columns[outputs, None], rows[inputs], columns[inputs]
+        a, b = rows[outputs, None], columns[outputs, None]
+        c, d = rows[inputs], columns[inputs]
         return np.asarray(whole[a, c] * (b == d) - whole[d, b] * (a == c))
 
     def split(self, flat: Array) -> list[Array]:
@@ -155,12 +158,13 @@ class Blocks:
         return self.join(map(kron, itertools.product(*each)))
 
     def polished(self, unitary: Complexes) -> Complexes:
-        """Undo the rounding by which a long product has ceased to be unitary."""
+        """Undo a long product's rounding by one Newton-Schulz step, U (3 - U^dagger U) / 2."""
         square = self.times(self.adjoint(unitary), unitary)
         return self.times(unitary, 1.5 * self.identity - 0.5 * square)
 
     def expanded(self, flat: Complexes) -> Complexes:
         """Return one operator as the matrix on all spins, (d, d); for up to MAX_LEVELS levels."""
+        # The multiplets list the spins group by group; `rows` restores the sample's order.
         order = [index for group in self.groups for index in group]
         sizes = [levels(self.spins[index]) for index in order]
         rows = np.arange(self.dimension).reshape(sizes).transpose(np.argsort(order)).ravel()
@@ -174,7 +178,7 @@ class Blocks:
 
 @lru_cache(maxsize=8)
 def blocks_of(spins: tuple[float, ...], groups: tuple[tuple[int, ...], ...]) -> Blocks:
-    """Return the blocks, with whatever an earlier caller has had worked out."""
+    """Return the blocks, shared between callers so that their cached operators are too."""
     return Blocks(spins, groups)
 
 

@@ -1,4 +1,4 @@
-"""How near a field brings a sample to a goal, worked out in blocks of total spin."""
+"""The infidelity with which a field brings a sample to a goal."""
 
 from functools import lru_cache, partial
 
@@ -29,47 +29,44 @@ def infidelities(
 
     `until` is the time in seconds at which to stop; the field is zero after its end.
     """
-    factors, seconds = (
-        np.ones(1) if scales is None else scales,
-        field.duration if until is None else until,
-    )
+    factors = np.ones(1) if scales is None else scales
+    seconds = field.duration if until is None else until
     if goal.aims is not None and not has_drift(system) and seconds > field.duration - field.step:
+        # Each spin then only rotates, and a quaternion describes it.
         scaled = (Waveform(field.field * factor, field.sample_rate) for factor in factors)
         turns = np.array([uncoupled_rotations(system.spins, each) for each in scaled])
         return goal.rotation_infidelities(turns, system.spin_numbers)
-    model = Hamiltonian.of(system.changed(relaxation_time=None), goal.labels)
-    playing = Playing(model, field, seconds, factors)
+    hamiltonian = Hamiltonian.of(system.changed(relaxation_time=None), goal.labels)
+    playing = Playing(hamiltonian, field, seconds, factors)
     return scores(playing, playing.unitaries(), goal)
 
 
 def scores(playing: Playing, unitaries: Complexes, goal: Goal) -> Floats:
-    """Score what was played, (m, size) to (m,). The couplings act in the goal's delays."""
-    model, system = playing.model, playing.model.system
-    shielded = (
-        Hamiltonian(without_residual_field(system), model.blocks)
-        if system.residual_field.any()
-        else model
-    )
-    free = shielded.free_propagator if system.couplings.any() else None
+    """Return the infidelity of each propagator of what was played, (m, size) to (m,)."""
+    hamiltonian, system = playing.hamiltonian, playing.hamiltonian.system
+    ideal = hamiltonian  # in the goal's own delays the couplings act, but no residual field
+    if system.residual_field.any():
+        ideal = Hamiltonian(without_residual_field(system), hamiltonian.blocks)
+    free = ideal.free_propagator if system.couplings.any() else None
     # Isotropic relaxation commutes with every rotation, so it can follow the pulse.
-    return goal.score(model.blocks, unitaries, playing.until * model.rates, free)
+    return goal.score(hamiltonian.blocks, unitaries, playing.until * hamiltonian.rates, free)
 
 
 def through(
     chain: DriveChain,
-    model: Hamiltonian,
+    hamiltonian: Hamiltonian,
     drive: Waveform,
     scales: Floats,
     progress: Progress | None = None,
 ) -> Playing:
     """Return a drive on its way through a chain to a sample, until it has rung down."""
-    require_tesla(model.system, drive)
-    respond = lru_cache(maxsize=1)(partial(chain.respond, system=model.system))
+    require_tesla(hamiltonian.system, drive)
+    respond = lru_cache(maxsize=1)(partial(chain.respond, system=hamiltonian.system))
     until = chain.complete_at(drive)
-    return Playing(model, drive, until, scales, respond, chain.ring_down, progress=progress)
+    return Playing(hamiltonian, drive, until, scales, respond, chain.ring_down, progress=progress)
 
 
 def phase_spread(setup: Setup, drive: Waveform) -> float:
-    """Bound the radians by which inhomogeneity spreads a phase over the sample."""
+    """Bound the radians by which inhomogeneity spreads the phase of the fastest coherence."""
     fastest = 2 * float(abs(setup.system.gammas) @ setup.system.spin_numbers)
     return setup.chain.inhomogeneity * area(drive) * fastest

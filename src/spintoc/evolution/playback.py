@@ -1,10 +1,16 @@
-"""A waveform or a train, through a drive chain, on a sample in blocks."""
+"""A waveform or a train, played through a drive chain on a sample.
+
+A long train is not played sample by sample. The field during a repeat depends only on how that
+repeat, and the few that the chain remembers, are rounded to the sample clock. So few kinds of
+repeat exist. Each is propagated once, and `Train.product` multiplies n of them in log n steps.
+"""
 
 import bisect
 import math
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -18,10 +24,11 @@ from spintoc.spins.hamiltonian import Hamiltonian
 from spintoc.waveforms.train import Train
 from spintoc.waveforms.waveform import Waveform
 
-_Step = TypeVar("_Step")
+_Map = TypeVar("_Map")  # what a stretch of field does: a propagator, say, or a superoperator
 _MEMORY = 4  # ring-downs, or 40 time constants, after which a chain has forgotten a pulse
-_GONE = 70  # relaxation times, in which even the slowest order, at 3/5 of the rate, falls to 1e-18
-_MOST_PATTERNS, _MOST_IN_TURN = 300, 10_000
+_RELAXED = 70  # relaxation times; even the slowest rank, at 3/5 of the rate, is then below 1e-18
+_MOST_PATTERNS = 300  # kinds of repeat; with more, the train is played sample by sample
+_MOST_IN_TURN = 10_000  # repeats that are played one by one
 
 
 def constant_runs(waveform: Waveform, until: float | None = None) -> Runs:
@@ -43,7 +50,7 @@ class Playing:
         tolerance: the error allowed in the propagator, in radians; 0 for exact to rounding.
     """
 
-    model: Hamiltonian
+    hamiltonian: Hamiltonian
     drive: Waveform
     until: float
     factors: Floats
@@ -54,34 +61,38 @@ class Playing:
 
     def unitaries(self) -> Complexes:
         """Return the propagator for each factor, (m, size)."""
-        model, blocks = self.model, self.model.blocks
-        if not (train := self._train()):
+        blocks, train = self.hamiltonian.blocks, self._train()
+        tolerance = self._tolerance_of_each(train) if train else self.tolerance
+
+        def through(runs: Runs) -> Complexes:
             return piecewise.unitaries(
-                model, self._whole(), self.factors, self.progress, self.tolerance
+                self.hamiltonian, runs, self.factors, self.progress, tolerance
             )
-        tolerance = self._tolerance_of_each(train)
-        return self._chained(
-            train,
-            lambda runs: piecewise.unitaries(model, runs, self.factors, self.progress, tolerance),
-            lambda first, second: blocks.polished(blocks.times(second, first)),
-        )
+
+        if not train:
+            return through(self._whole())
+        return self._composed(train, through, lambda u, v: blocks.polished(blocks.times(v, u)))
 
     def states(self, start: Complexes) -> Complexes:
         """Return a Hermitian operator (size,) after the drive and relaxation, (m, size)."""
-        model, blocks, train = self.model, self.model.blocks, self._train()
-        if not train:
-            runs, factors = self._whole(), self.factors
+        blocks, rates = self.hamiltonian.blocks, self.hamiltonian.rates
+        if not (train := self._train()):
             return piecewise.carried(
-                model, start[None], runs, factors, self.progress, self.tolerance
+                self.hamiltonian,
+                start[None],
+                self._whole(),
+                self.factors,
+                self.progress,
+                self.tolerance,
             )[:, 0]
-        steady = blocks.inner(blocks.identity, start).real * blocks.identity
-        if not model.rates.any():
-            return steady + blocks.turned(self.unitaries(), start - steady)
-        if model.rates.min() * self.until > _GONE:
-            return np.tile(steady, (len(self.factors), 1))
+        conserved = blocks.inner(blocks.identity, start).real * blocks.identity
+        if not rates.any():
+            return conserved + blocks.turned(self.unitaries(), start - conserved)
+        if rates.min() * self.until > _RELAXED:
+            return np.tile(conserved, (len(self.factors), 1))
         if blocks.size > min(piecewise.MOST_ENTRIES, train.repeat):
             return self._in_turn(train, start)
-        return steady + self._by_matrices(train, start - steady)
+        return conserved + self._by_superoperators(train, start - conserved)
 
     def _train(self) -> Train | None:
         """Return the drive, if it is a train that is better not played sample by sample."""
@@ -93,12 +104,14 @@ class Playing:
         return train if long and train.patterns(memory) <= _MOST_PATTERNS else None
 
     def _whole(self) -> Runs:
+        """Return the field at the sample, from the start until `until`."""
         drive = self.drive
         if isinstance(drive, Train) and self.until < drive.duration:
             drive = Waveform(drive.samples(0, self._whole_repeats(drive) + 1), drive.sample_rate)
         return constant_runs(self.respond(drive), self.until)
 
     def _tolerance_of_each(self, train: Train) -> float:
+        """Share the tolerance among the repeats, whose errors may add up."""
         return self.tolerance / min(train.repeat, _MOST_IN_TURN)
 
     def _memory(self, train: Train) -> int:
@@ -107,47 +120,55 @@ class Playing:
         return math.ceil(_MEMORY * self.ring_down * train.sample_rate / shortest)
 
     def _whole_repeats(self, train: Train) -> int:
+        """Return how many repeats are over by `until`."""
         samples = self.until * train.sample_rate
         return bisect.bisect(range(1, train.repeat + 1), samples, key=train.start)
 
     def _runs(self, train: Train, first: int, last: int, seconds: float | None = None) -> Runs:
         """Return the field during some repeats, with what earlier ones left in the chain."""
-        rate, body = train.sample_rate, train.samples(first, last)
+        rate = train.sample_rate
+        remembered = math.ceil(_MEMORY * self.ring_down * rate)  # samples
         before = train.samples(max(first - self._memory(train), 0), first)
-        reach = math.ceil(_MEMORY * self.ring_down * rate)
-        before = before[max(len(before) - reach, 0) :]
-        seconds = len(body) / rate if seconds is None else seconds
-        drive = np.vstack([before, body])
-        drive = drive[: np.flatnonzero(drive.any(axis=1)).max(initial=0) + 1 + reach]
+        before = before[max(len(before) - remembered, 0) :]
+        during = train.samples(first, last)
+        seconds = len(during) / rate if seconds is None else seconds
+        drive = np.vstack([before, during])
+        last_pulse = np.flatnonzero(drive.any(axis=1)).max(initial=0)
+        drive = drive[: last_pulse + 1 + remembered]  # the rest of a delay needs no filtering
         halves = 2 if self.ring_down else 1
         response = self.respond(Waveform(np.repeat(drive, halves, axis=0), halves * rate))
         field = np.array(response.field[len(before) * round(response.sample_rate / rate) :])
         if self.ring_down:
-            # Steps that hold the mean err in second order, which the repeats would add up. Pairs
-            # of steps that also have the field's first moment err in fourth.
+            # Holding the mean over each step errs in second order, which the repeats would add up.
+            # With their difference widened by a third, two half steps also have the field's first
+            # moment in time, and err in fourth order.
             pairs = field[: len(field) // 2 * 2].reshape(-1, 2, 3)
             pairs += (pairs - pairs[:, ::-1]) / 6
         fields, times = constant_runs(Waveform(field, response.sample_rate), seconds)
         count = np.flatnonzero(times).max(initial=0) + 1
         return fields[:count], times[:count]
 
-    def _chained(
-        self, train: Train, step: Callable[[Runs], _Step], then: Callable[[_Step, _Step], _Step]
-    ) -> _Step:
-        """Chain the repeats in which the chain settles, those that recur, and the rest."""
-        memory, count = self._memory(train), self._whole_repeats(train)
-        known: dict[bytes, _Step] = {}
+    def _composed(
+        self, train: Train, through: Callable[[Runs], _Map], then: Callable[[_Map, _Map], _Map]
+    ) -> _Map:
+        """Compose the maps of the first repeats, of those with a settled chain, and of the rest.
 
-        def once(fields: Floats, seconds: Floats) -> _Step:
+        `through` gives the map of some runs, and then(a, b) is a followed by b.
+        """
+        memory = self._memory(train)
+        count = self._whole_repeats(train)
+        known: dict[bytes, _Map] = {}
+
+        def cached(fields: Floats, seconds: Floats) -> _Map:
             if (key := fields.tobytes() + seconds.tobytes()) not in known:
-                known[key] = step((fields, seconds))
+                known[key] = through((fields, seconds))
             return known[key]
 
-        def repeats(first: int, last: int, until: float | None = None) -> _Step:
+        def repeats(first: int, last: int, until: float | None = None) -> _Map:
             # Most kinds of repeat differ only in the delay that ends them.
             fields, seconds = self._runs(train, first, last, until)
-            end = once(fields[-1:], seconds[-1:])
-            return then(once(fields[:-1], seconds[:-1]), end) if len(seconds) > 1 else end
+            end = cached(fields[-1:], seconds[-1:])
+            return then(cached(fields[:-1], seconds[:-1]), end) if len(seconds) > 1 else end
 
         total = train.product(memory, count, memory, lambda k: repeats(k, k + 1), then)
         if memory:
@@ -156,46 +177,50 @@ class Playing:
             total = then(total, repeats(count, min(count + 1, train.repeat), left))
         return total
 
-    def _by_matrices(self, train: Train, start: Complexes) -> Complexes:
-        """Raise the map on states to a power. It is real on Re x + Im x, for Hermitian x."""
-        model, mirror = self.model, self.model.blocks.mirror
-        tolerance, progress = (
-            self._tolerance_of_each(train),
-            self.progress or estimates("Simulating"),
-        )
+    def _by_superoperators(self, train: Train, start: Complexes) -> Complexes:
+        """Multiply the repeats' superoperators, which are found by propagating a basis.
 
-        def unpacked(real: Floats) -> Complexes:
-            return np.asarray((1 + 1j) / 2 * real + (1 - 1j) / 2 * real[..., mirror])
+        A Hermitian x is coded as the real r = Re x + Im x, so x = ((1 + i) r + (1 - i) r^T) / 2.
+        The basis is then Hermitian, as `piecewise.carried` needs, and the superoperators are real.
+        """
+        hamiltonian, transposed = self.hamiltonian, self.hamiltonian.blocks.mirror
+        tolerance = self._tolerance_of_each(train)
+        progress = self.progress or estimates("Simulating")
 
-        def after(factor: Floats) -> Floats:
-            def step(runs: Runs) -> Floats:
-                basis = unpacked(np.eye(len(mirror)))
-                moved = piecewise.carried(model, basis, runs, factor[None], _quiet, tolerance)[0]
-                return moved.real + moved.imag
+        def decoded(real: Floats) -> Complexes:
+            return np.asarray((1 + 1j) / 2 * real + (1 - 1j) / 2 * real[..., transposed])
 
-            return (start.real + start.imag) @ self._chained(train, step, np.matmul)
+        def superoperator(factor: Floats, runs: Runs) -> Floats:
+            basis = decoded(np.eye(len(transposed)))
+            evolved = piecewise.carried(hamiltonian, basis, runs, factor[None], _quiet, tolerance)[
+                0
+            ]
+            return evolved.real + evolved.imag
 
         ends = []
         for factor in self.factors:
-            ends.append(after(np.asarray(factor)))
+            total = self._composed(train, partial(superoperator, np.asarray(factor)), np.matmul)
+            ends.append((start.real + start.imag) @ total)
             progress(len(ends), len(self.factors))
-        return unpacked(np.array(ends))
+        return decoded(np.array(ends))
 
     def _in_turn(self, train: Train, start: Complexes) -> Complexes:
-        """Play the repeats one by one, where a map on states would cost more or not fit."""
+        """Play the repeats one by one, where a superoperator would cost more or not fit."""
         if train.repeat > _MOST_IN_TURN:
             raise InputError(
-                f"With relaxation, this sample's state of {self.model.blocks.size:,} entries goes "
-                f"through at most {_MOST_IN_TURN:,} repeats; one of {piecewise.MOST_ENTRIES:,} "
-                "entries takes any number. Use fewer spins or repeats, or no relaxation_time."
+                f"With relaxation, this sample's state of {self.hamiltonian.blocks.size:,} entries "
+                f"goes through at most {_MOST_IN_TURN:,} repeats; one of "
+                f"{piecewise.MOST_ENTRIES:,} entries takes any number. Use fewer spins or repeats, "
+                "or no relaxation_time."
             )
-        every: list[Runs] = self._chained(train, lambda runs: [runs], operator.add)
-        states, progress = start[None], self.progress or estimates("Simulating")
+        every: list[Runs] = self._composed(train, lambda runs: [runs], operator.add)
+        tolerance = self._tolerance_of_each(train)
+        progress = self.progress or estimates("Simulating")
+        rho = start[None]
         for count, runs in enumerate(every, start=1):
-            tolerance = self._tolerance_of_each(train)
-            states = piecewise.carried(self.model, states, runs, self.factors, _quiet, tolerance)
+            rho = piecewise.carried(self.hamiltonian, rho, runs, self.factors, _quiet, tolerance)
             progress(count, len(every))
-        return states[:, 0]
+        return rho[:, 0]
 
 
 def _quiet(done: int, total: int) -> None:

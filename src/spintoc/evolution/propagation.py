@@ -101,5 +101,5 @@ def _run(
         Hamiltonian.whole(system), waveform, end, factors, tolerance=0, progress=progress
     )
     flat = playing.unitaries() if state is None else playing.states(state.ravel())
-    matrices = playing.model.blocks.split(flat)[0]
+    matrices = playing.hamiltonian.blocks.split(flat)[0]
     return matrices[0] if scales is None else matrices

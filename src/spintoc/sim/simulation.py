@@ -94,7 +94,7 @@ def simulated(drive: Waveform, setup: Setup, goal: Goal) -> Simulation:
     """Return what `simulate` does, for a caller that has made its own checks."""
     system, chain, drive_played = setup.system, setup.chain, setup.played(drive)
     playing = through(chain, Hamiltonian.of(system, goal.labels), drive_played, chain.ensemble()[0])
-    unitaries, blocks = playing.unitaries(), playing.model.blocks
+    unitaries, blocks = playing.unitaries(), playing.hamiltonian.blocks
     centre, each = unitaries[len(unitaries) // 2], scores(playing, unitaries, goal)
     if drive.repeat > 1 and phase_spread(setup, drive) > 7 and np.ptp(each) > 0.3:
         warn(

@@ -1,4 +1,7 @@
-"""A sample's Hamiltonian, in blocks of total spin."""
+"""A sample's Hamiltonian in rad/s, as an operator of `size` entries in blocks of total spin.
+
+H = sum_(i < j) 2 pi J_ij I_i.I_j - B.sum_i gamma_i I_i
+"""
 
 import itertools
 from collections.abc import Hashable, Sequence
@@ -17,7 +20,7 @@ from spintoc.spins.system import SpinSystem
 
 @dataclass(frozen=True, eq=False)
 class Hamiltonian:
-    """A sample and the blocks in which it is simulated. Energies are in rad/s."""
+    """A sample and the blocks in which it is simulated, with its operators cached."""
 
     system: SpinSystem
     blocks: Blocks
@@ -67,7 +70,7 @@ class Hamiltonian:
 
     @cached_property
     def coupling_norm(self) -> float:
-        """A bound on the couplings' largest energy."""
+        """A bound on the couplings' largest energy: the largest absolute row sum."""
         return max(float(abs(h).sum(axis=1).max()) for h in self.blocks.split(self.coupling))
 
     @cached_property
@@ -77,7 +80,7 @@ class Hamiltonian:
 
     @cached_property
     def decay(self) -> Any:
-        """The sparse matrix of relaxation, (size, size)."""
+        """The sparse relaxation superoperator R, (size, size)."""
         return relaxation.generator(self.blocks, self.rates)
 
     @cached_property
@@ -88,17 +91,28 @@ class Hamiltonian:
 
     @cached_property
     def elements(self) -> tuple[Ints, Complexes]:
-        """The elements of H that are ever non-zero, as `advance` takes them."""
-        terms = np.vstack([self.coupling, -self.moment]).T
-        used, widths = np.flatnonzero(terms.any(axis=1)), self.blocks.widths
-        lengths = np.repeat(widths, widths)
-        starts, (rows, columns) = np.cumsum(lengths) - lengths, self.blocks.places
-        links = np.column_stack([starts[rows[used]], starts[columns[used]], lengths[rows[used]]])
-        return links.astype(np.int64), np.ascontiguousarray(terms[used])
+        """The elements H_rc that any field makes non-zero, for a sparse product H x.
+
+        Each adds a multiple of row c of x to row r. The first array, (e, 3), holds the indices at
+        which these two rows start, and their length. The second, (e, 4), holds the element's
+        constant part and its parts per tesla along x, y and z.
+        """
+        coefficients = np.vstack([self.coupling, -self.moment]).T
+        used = np.flatnonzero(coefficients.any(axis=1))
+        rows, columns = (each[used] for each in self.blocks.places)
+        lengths = np.repeat(self.blocks.widths, self.blocks.widths)
+        starts = np.cumsum(lengths) - lengths
+        layout = np.column_stack([starts[rows], starts[columns], lengths[rows]])
+        return layout.astype(np.int64), np.ascontiguousarray(coefficients[used])
 
     def coupling_of(self, strengths: Floats) -> Complexes:
-        """Return the sum of strength I_i.I_j over pairs of spins, given by group; (size,)."""
-        blocks, total = self.blocks, np.zeros(self.blocks.size, dtype=complex)
+        """Return the sum of strength I_i.I_j over pairs of spins, given by group; (size,).
+
+        Between groups of total spin F and G the sum is F.G. Within a group of n spins j it is
+        (F.F - n j (j + 1)) / 2.
+        """
+        blocks = self.blocks
+        total = np.zeros(blocks.size, dtype=complex)
         upper = np.triu(strengths) - np.diag(strengths.diagonal()) / 2
         for group in np.flatnonzero(upper.any(axis=1)):
             partners = np.tensordot(upper[group], blocks.operators, 1)
@@ -120,10 +134,10 @@ class Hamiltonian:
         return self._exponential(map(np.linalg.eigh, hamiltonians), seconds)
 
     def liouvillian(self, field: Floats, entries: Ints) -> Complexes:
-        """Return L of dx/dt = L x in a total field (3,), between some of the entries."""
-        moving = self.blocks.commutator(self.coupling - field @ self.moment, entries, entries)
+        """Return L = -i [H, .] + R in a total field (3,), as a matrix on some of the entries."""
+        commutator = self.blocks.commutator(self.coupling - field @ self.moment, entries, entries)
         decay = self.decay[entries][:, entries].toarray() if self.rates.any() else 0.0
-        return np.asarray(decay - 1j * moving)
+        return np.asarray(decay - 1j * commutator)
 
     @cached_property
     def orders(self) -> Ints:
@@ -134,37 +148,46 @@ class Hamiltonian:
         return np.rint(m[rows] - m[columns]).astype(np.int64)
 
     @cached_property
-    def turning_terms(self) -> tuple[Floats, Ints, Complexes]:
-        """The species' ratios, their coupled pairs, and the operators A of `magnus_terms`."""
-        gammas, kinds = np.unique(self.gammas, return_inverse=True)
-        blocks, terms, pairs = self.blocks, [], self.coupled_species
-        for first, second in pairs:
-            partners = np.tensordot(self.strengths * (kinds == second), blocks.operators, 1)
-            ours = kinds == first
-            both = blocks.times(blocks.operators[ours, :, None], partners[ours, None])
-            terms += list(both.sum(axis=0).reshape(9, -1))
-        terms.append(self.coupling_of(self.strengths * np.equal.outer(kinds, kinds)))
-        return gammas, np.array(pairs, dtype=np.int64).reshape(-1, 2), np.array(terms)
-
-    @cached_property
-    def turning_commutators(self) -> Complexes:
-        """[A_a, A_b] for a < b, in the order of `np.triu_indices`."""
-        terms, blocks = self.turning_terms[2], self.blocks
-        products = np.concatenate([blocks.times(a, terms[k + 1 :]) for k, a in enumerate(terms)])
-        return products - blocks.adjoint(products)
+    def species(self) -> tuple[Floats, Ints]:
+        """The distinct gyromagnetic ratios, and the index among them of each group's."""
+        return np.unique(self.gammas, return_inverse=True)
 
     @cached_property
     def coupled_species(self) -> list[tuple[int, int]]:
-        """The pairs of different species that are coupled, numbered by gyromagnetic ratio."""
-        gammas, kinds = np.unique(self.gammas, return_inverse=True)
+        """The pairs of different species that are coupled, as indices into `species`."""
+        gammas, index = self.species
         pairs = itertools.combinations(range(len(gammas)), 2)
-        return [(a, b) for a, b in pairs if self.strengths[kinds == a][:, kinds == b].any()]
+        return [(a, b) for a, b in pairs if self.strengths[index == a][:, index == b].any()]
+
+    @cached_property
+    def interaction_terms(self) -> Complexes:
+        """The operators A of `evolution.magnus`, (9 p + 1, size) for p coupled pairs.
+
+        Each coupled pair of species has nine: the sum of 2 pi J I_u S_v over its spins, for axes u
+        and v. The last is the coupling within species, which no field changes.
+        """
+        blocks, index = self.blocks, self.species[1]
+        terms = []
+        for first, second in self.coupled_species:
+            partners = np.tensordot(self.strengths * (index == second), blocks.operators, 1)
+            ours = index == first
+            products = blocks.times(blocks.operators[ours, :, None], partners[ours, None])
+            terms += list(products.sum(axis=0).reshape(9, -1))
+        return np.array([*terms, self.coupling_of(self.strengths * np.equal.outer(index, index))])
+
+    @cached_property
+    def interaction_commutators(self) -> Complexes:
+        """[A_a, A_b] for a < b, in the order of `np.triu_indices`."""
+        terms, blocks = self.interaction_terms, self.blocks
+        products = np.concatenate([blocks.times(a, terms[k + 1 :]) for k, a in enumerate(terms)])
+        return products - blocks.adjoint(products)
 
     def _exponential(self, spectra: Any, seconds: float) -> Complexes:
+        """Return exp(-i H t) from each block's energies e and eigenvectors v."""
         return self.blocks.join(v * np.exp(-1j * e * seconds) @ v.conj().T for e, v in spectra)
 
 
 @lru_cache(maxsize=1)
 def _whole(system: SpinSystem, contents: bytes) -> Hamiltonian:
-    """Keep the last sample's operators, which cost more than a short pulse, unless it changed."""
+    """Keep the last sample's operators. Its arrays may be edited, so `contents` is in the key."""
     return Hamiltonian(system, ungrouped(system.spin_numbers))

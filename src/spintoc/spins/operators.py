@@ -16,8 +16,8 @@ def paulis(count: int) -> Complexes:
 
 def free_hamiltonian(system: SpinSystem) -> Complexes:
     """Return H without a pulse, in rad/s: the couplings and the residual field; (d, d)."""
-    model = Hamiltonian.whole(system)
-    return model.blocks.split(model.free)[0]
+    hamiltonian = Hamiltonian.whole(system)
+    return hamiltonian.blocks.split(hamiltonian.free)[0]
 
 
 def has_drift(system: SpinSystem) -> bool:
@@ -32,5 +32,5 @@ def without_residual_field(system: SpinSystem) -> SpinSystem:
 
 def free_propagator(system: SpinSystem, seconds: float) -> Complexes:
     """Return exp(-i H t) without a pulse, (d, d)."""
-    model = Hamiltonian.whole(system)
-    return model.blocks.split(model.free_propagator(seconds))[0]
+    hamiltonian = Hamiltonian.whole(system)
+    return hamiltonian.blocks.split(hamiltonian.free_propagator(seconds))[0]

@@ -1,9 +1,13 @@
 """Isotropic relaxation of single spins, exactly, on operators kept as blocks of total spin.
 
-Each spin's part of tensor rank k decays at its own rate. That moves weight between a group's
-blocks, but keeps its spins alike. It is diagonal on the *modes*: the operators in which definite
-numbers of a group's spins have each rank. That holds for groups of spins 1/2 and for any single
-spin; a group of larger spins would leave the blocks, so it must not relax.
+An operator on one spin is a sum of spherical tensors of rank k: 0 is the identity, 1 the
+polarisation, 2 the alignment. Each rank decays at its own rate r_k, so for a group of equal spins
+
+    dx/dt = R x,    R = -sum_k r_k N_k
+
+where the superoperator N_k counts the spins that have rank k. The N_k commute, and on their common
+eigenvectors, the *modes*, exp(R t) is diagonal. It moves weight between blocks, but keeps the spins
+alike. A group of several spins above 1/2 would leave the blocks, so it must not relax.
 """
 
 import itertools
@@ -25,7 +29,8 @@ from spintoc.algebra.angular_momentum import (
 from spintoc.algebra.spin_blocks import Blocks
 from spintoc.aliases import Complexes, Floats
 
-_UNRELATED = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43])  # no two sums agree
+# Different whole multiples of these never have the same sum, so one sum of the N_k tells all modes.
+_INCOMMENSURATE = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43])
 _DENSE = 64  # entries, up to which a dense matrix is quicker than a sparse one
 
 
@@ -43,7 +48,7 @@ def rank_rates(spin: float) -> Floats:
 
 
 def shrinking(blocks: Blocks, lifetimes: Floats) -> Callable[[Complexes], Complexes]:
-    """Return the map by which each spin relaxes for so many of its relaxation times, (spins,)."""
+    """Return the map exp(R t), given t over each spin's relaxation time, (spins,)."""
     if not lifetimes.any():
         return lambda flat: flat
     return _product_map(blocks, [np.exp(-lifetimes[k] * rank_rates(j)) for k, j in _each(blocks)])
@@ -54,16 +59,17 @@ def process_fidelity(
 ) -> Floats:
     """Return sum |tr(K E) / d|^2 over the Kraus operators K of `shrinking`; E is (..., size).
 
-    The `ignored` spins start unpolarised and are traced out.
+    The Kraus operators are spherical tensors, so this is the error's squared part along each
+    tensor, weighted by that tensor's probability. The `ignored` spins start unpolarised and are
+    traced out, so all their tensors count fully.
     """
     if not lifetimes.any() and not ignored:
         return abs(blocks.inner(blocks.identity, errors)) ** 2
-    # The Kraus operators are tensors, so each rank of the error counts with its probability.
-    chances = [
-        np.ones(levels(j)) if k in ignored else _chances(j) @ np.exp(-lifetimes[k] * rank_rates(j))
+    weights = [
+        np.ones(levels(j)) if k in ignored else _probabilities(j, lifetimes[k])
         for k, j in _each(blocks)
     ]
-    return blocks.inner(errors, _product_map(blocks, chances)(errors)).real
+    return blocks.inner(errors, _product_map(blocks, weights)(errors)).real
 
 
 def generator(blocks: Blocks, rates: Floats) -> Any:
@@ -78,6 +84,7 @@ def fastest_decay(blocks: Blocks, rates: Floats) -> float:
 
 
 def _each(blocks: Blocks) -> list[tuple[int, float]]:
+    """Return each group's first spin and spin number."""
     return [(leader, blocks.spins[leader]) for leader in blocks.leaders]
 
 
@@ -86,13 +93,14 @@ def _product_map(blocks: Blocks, factors: list[Floats]) -> Callable[[Complexes],
     each = zip(factors, blocks.kinds, strict=True)
     by_mode = [np.prod(factor ** _modes(*kind)[1], axis=1) for factor, kind in each]
     diagonal = reduce(np.multiply.outer, by_mode).reshape(-1, 1)
-    root, stages = np.sqrt(blocks.weights)[:, None], _stages(blocks)
+    root = np.sqrt(blocks.weights)[:, None]  # makes the entries orthonormal under the trace
+    stages = _to_modes(blocks)
 
     def apply(flat: Complexes) -> Complexes:
         # The map is real, so real and imaginary parts pass as columns of their own.
         x = np.ascontiguousarray(flat.reshape(-1, blocks.size).T, dtype=complex).view(float) * root
-        for there, _ in stages:
-            x = there @ x
+        for forward, _ in stages:
+            x = forward @ x
         x *= diagonal
         for _, back in reversed(stages):
             x = back @ x
@@ -105,8 +113,8 @@ def _product_map(blocks: Blocks, factors: list[Floats]) -> Callable[[Complexes],
 
 
 @lru_cache(maxsize=8)
-def _stages(blocks: Blocks) -> list[tuple[Any, Any]]:
-    """Return sparse orthogonal matrices that lead from entries to modes, each with its inverse."""
+def _to_modes(blocks: Blocks) -> list[tuple[Any, Any]]:
+    """Return each group's sparse orthogonal matrix from entries to modes, and its inverse."""
     stages = [_on_group(blocks, k, _modes(*kind)[0]) for k, kind in enumerate(blocks.kinds)]
     stages[0] = stages[0][:, _places(blocks)]
     return [(stage, stage.T.tocsr()) for stage in stages]
@@ -114,13 +122,16 @@ def _stages(blocks: Blocks) -> list[tuple[Any, Any]]:
 
 @lru_cache(maxsize=4)
 def _unit_generators(blocks: Blocks) -> list[Any]:
+    """Return R of each group alone, for a relaxation time of 1 s; sparse (size, size)."""
     from scipy import sparse
 
-    places, root, found = _places(blocks), np.sqrt(blocks.weights), []
+    places = _places(blocks)
+    root = np.sqrt(blocks.weights)
+    found = []
     for k, (count, spin) in enumerate(blocks.kinds):
         modes, ranks = _modes(count, spin)
         own = (modes.T @ sparse.diags(-ranks @ rank_rates(spin)) @ modes).tocsr()
-        own.data[abs(own.data) < 1e-12] = 0
+        own.data[abs(own.data) < 1e-12] = 0  # rounding would fill the matrix
         own.eliminate_zeros()
         whole = _on_group(blocks, k, own)[places][:, places]
         found.append(sparse.diags(1 / root) @ whole @ sparse.diags(root))
@@ -152,41 +163,46 @@ def _places(blocks: Blocks) -> Any:
 
 @cache
 def _modes(count: int, spin: float) -> tuple[Any, Floats]:
-    """Return a group's modes as sparse rows, and how many spins have each rank in each mode.
+    """Return a group's modes as sparse rows, and the eigenvalues of the N_k, (modes, 2j + 1).
 
-    All spins being alike, that number is `count` times the chance that the last has the rank,
-    and the last is split off with Clebsch-Gordan coefficients.
+    The spins are alike, so N_k is `count` times the projector of the last spin on rank k. That
+    spin is split off the rest with Clebsch-Gordan coefficients.
     """
     from scipy import sparse
 
-    copies, size = multiplicities(count, spin), levels(spin)
+    copies = multiplicities(count, spin)
+    size = levels(spin)
+    # Each entry's total spin, and its row and column within its block.
     entries = [(j, *at) for j in copies for at in np.ndindex(levels(j), levels(j))]
     total, row, column = np.array(entries).T
-    first = dict(zip(copies, itertools.accumulate(map(levels, copies), initial=0), strict=False))
-    left, right = ((at + [first[j] for j in total]).astype(int) for at in (row, column))
     root = np.sqrt([float(copies[j]) for j in total])
     if count > 1 and spin > 0.5:
         return _identity_and_rest(root * (row == column), count, size)
+    # The same row and column, with the blocks laid along one diagonal.
+    first = dict(zip(copies, itertools.accumulate(map(levels, copies), initial=0), strict=False))
+    left, right = ((at + [first[j] for j in total]).astype(int) for at in (row, column))
     # projectors[k, (p, q), (r, s)] takes entry (q, s) of the last spin to entry (p, r).
-    projectors = _reshuffled(rank_projectors(spin))
+    projectors = _choi(rank_projectors(spin))
     splits = []
-    for rest, times in multiplicities(count - 1, spin).items():
+    for rest, times in multiplicities(count - 1, spin).items():  # the other spins' total
         totals = sums(rest, spin)
         states = np.concatenate([clebsch_gordan(rest, spin, j) for j in totals], axis=2)
+        # units[(p, q)] is |p><q| of the last spin, between the states of those totals.
         units = np.einsum("mpa,mqb->pqab", states, states).reshape(size**2, *states.shape[2:] * 2)
         splits.append((np.isin(total, totals), first[totals[0]], count * float(times), units))
 
+    # Relaxation commutes with rotations about z, so each coherence order is diagonalised alone.
     orders = [np.flatnonzero(row - column == q) for q in np.unique(row - column)]
     vectors, ranks = [], []
-    for chosen in orders:  # rotations about z commute with relaxation, so orders do not mix
-        numbers = np.zeros((size, len(chosen), len(chosen)))
+    for chosen in orders:
+        numbers = np.zeros((size, len(chosen), len(chosen)))  # the N_k
         for inside, offset, weight, units in splits:
             at = np.flatnonzero(inside[chosen])[:, None]
             a, b = left[chosen][at] - offset, right[chosen][at] - offset
             weighted = np.tensordot(projectors, units[:, b, b.T], 1)
             numbers[:, at, at.T] += weight * np.sum(units[:, a, a.T] * weighted, axis=1)
         numbers /= np.outer(root[chosen], root[chosen])
-        basis = np.linalg.eigh(np.tensordot(_UNRELATED[: size - 1], numbers[1:], 1))[1]
+        basis = np.linalg.eigh(np.tensordot(_INCOMMENSURATE[: size - 1], numbers[1:], 1))[1]
         vectors.append(basis.T)
         ranks.append(np.round(np.sum(basis * (numbers @ basis), axis=1)).T)
     modes = sparse.block_diag(vectors, "csr")[:, np.argsort(np.concatenate(orders))]
@@ -194,24 +210,28 @@ def _modes(count: int, spin: float) -> tuple[Any, Floats]:
 
 
 def _identity_and_rest(identity: Floats, count: int, size: int) -> tuple[Any, Floats]:
-    """Return modes for a group that does not relax, and is at most traced out."""
+    """Return modes for a group that does not relax, where only the identity must be told apart."""
     from scipy import sparse
 
     normal = identity / np.linalg.norm(identity)
-    normal[0] += 1  # of the mirror that swaps the first entry with the identity
-    row, ranks = sparse.csr_matrix(normal), np.zeros((len(normal), size))
-    ranks[0, 0], ranks[1:, 1] = count, count
+    normal[0] += 1  # of the Householder reflection that takes the identity to the first entry
+    row = sparse.csr_matrix(normal)
+    ranks = np.zeros((len(normal), size))
+    ranks[0, 0] = ranks[1:, 1] = count
     return (sparse.identity(len(normal)) - row.T @ row / normal[0]).tocsr(), ranks
 
 
-@cache
-def _chances(spin: float) -> Floats:
-    """Return the matrix from the share kept of each rank to one Kraus tensor's probability."""
+@lru_cache(maxsize=16)
+def _probabilities(spin: float, lifetimes: float) -> Floats:
+    """Return, for each rank, the probability that relaxation applies one given tensor of it.
+
+    These are the eigenvalues of the Choi matrix of exp(R t), each 2k + 1 times, over 2j + 1.
+    """
     projectors = rank_projectors(spin)
-    overlaps = np.einsum("kab,lab->kl", projectors, _reshuffled(projectors))
-    return np.asarray(overlaps / np.arange(1, 2 * levels(spin), 2)[:, None] / levels(spin))
+    choi = np.tensordot(np.exp(-lifetimes * rank_rates(spin)), _choi(projectors), 1)
+    return np.tensordot(projectors, choi, 2) / np.arange(1, 2 * levels(spin), 2) / levels(spin)
 
 
-def _reshuffled(maps: Floats) -> Floats:
-    """Return Choi's matrix of each of (d, d^2, d^2) maps."""
+def _choi(maps: Floats) -> Floats:
+    """Return the Choi matrix of each of (d, d^2, d^2) superoperators."""
     return maps.reshape((len(maps),) * 5).swapaxes(2, 3).reshape(maps.shape)
