@@ -7,9 +7,9 @@ from scipy.stats import unitary_group
 
 from spintoc import InputError, SpinSystem
 from spintoc.algebra.spin_blocks import ungrouped
+from spintoc.goals.goal import goal_from_data
 from spintoc.goals.parsing import gate_goal, state_goal
 from spintoc.goals.speed_limit import canonical_coordinates, least_coupling_time
-from spintoc.goals.stored import goal_from_data
 
 PAIR = SpinSystem("1H,13C")
 XX_YY_ZZ = np.array([np.kron(s, s) for s in SIGMA])

@@ -1,19 +1,20 @@
 import ast
 import graphlib
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from oracles import DATA
+from packaging.version import Version
 
 import spintoc
 
 PACKAGE = Path(spintoc.__file__).parent
-FLOORS = ["runtime", "algebra", "waveforms", "spins", "optimal", "hardware", "goals"]
-FLOORS += ["evolution", "sim", "pulses"]
-FLOORS += ["lab.tables", "lab.instruments", "lab.formats", "lab.calibration", "lab.signals", "lab"]
-FLOORS += ["paper", "plot", "cli"]
+GUIDE = (Path(__file__).parent.parent / "CONTRIBUTING.md").read_text(encoding="utf-8")
+FLOORS = [path.replace("/", ".") for path in re.findall(r"^\| `([\w/]+)/` \|", GUIDE, re.MULTILINE)]
 
 
 def floor(module):
@@ -65,7 +66,19 @@ def test_imports_run_down_the_floors_and_never_in_a_circle():
 @pytest.mark.parametrize("module", [spintoc, spintoc.sim, spintoc.lab, spintoc.plot])
 def test_public_names_load_and_are_documented(module):
     for name in module.__all__:
-        assert getattr(module, name).__doc__
+        written = getattr(module, name).__doc__
+        # A dataclass without a docstring is given its signature as one.
+        assert written and not written.startswith(f"{name}("), name
+
+
+def test_every_floor_in_the_guide_exists():
+    assert [name for name in FLOORS if not PACKAGE.joinpath(*name.split(".")).is_dir()] == []
+
+
+def test_the_version_is_that_of_the_command_and_of_the_latest_release_or_newer(cli):
+    assert cli("--version").out.split() == ["spintoc", spintoc.__version__]
+    released = [Version(path.stem) for path in (DATA / "released").glob("*.json")]
+    assert Version(spintoc.__version__) >= max(released)
 
 
 def test_help_loads_nothing_heavy():

@@ -17,10 +17,10 @@ from .optimal.many import solve_many as solve_many
 from .optimal.orbits import orbit as orbit
 from .optimal.orbits import same_orbit as same_orbit
 from .optimal.single import solve as solve
+from .pulses.batch import design_pairs as design_pairs
 from .pulses.composite import composite_pulse as composite_pulse
 from .pulses.design import design as design
 from .pulses.gate_sets import gate_set as gate_set
-from .pulses.pairs import design_pairs as design_pairs
 from .pulses.pulse import Pulse as Pulse
 from .pulses.sequences import cnot as cnot
 from .pulses.sequences import sequence as sequence

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from spintoc import InputError, SpintocWarning, Waveform
-from spintoc.pulses.square_parts import with_square_pulses
-from spintoc.waveforms.events import Event
+from spintoc.waveforms.events import Event, with_square_pulses
 from spintoc.waveforms.waveform import join
 
 

@@ -75,7 +75,7 @@ def read_played(
     path: Path, setup: "Setup", gates: str | None
 ) -> "tuple[Waveform, Setup, Goal | None]":
     """Add to `read_drive` the target on this sample: `gates`, or else the file's own."""
-    from spintoc.sim.targets import stated_goal
+    from spintoc.sim.comparison import stated_goal
 
     waveform, bench = read_drive(path, setup)
     return waveform, bench, stated_goal(waveform, bench.system, gates)

@@ -35,8 +35,8 @@ def robustness(
     """
     from spintoc.evolution.uncoupled import uncoupled_rotations
     from spintoc.goals.nearest import nearest_gates
+    from spintoc.sim.comparison import uncoupled_goal
     from spintoc.sim.robustness import at_the_sample, uncoupled_system
-    from spintoc.sim.targets import uncoupled_goal
     from spintoc.waveforms.waveform import as_waveform
 
     opt.keep_inputs([pulse], [plot])

@@ -29,7 +29,7 @@ def simulate(
     Example:
         spintoc simulate pulse.json --setup paper --plot-budget budget.png
     """
-    from spintoc.goals.states import StateGoal
+    from spintoc.goals.operation import Operation
 
     opt.keep_inputs([pulse, setup], [plot, plot_budget])
     waveform, bench, goal = opt.read_played(pulse, lab.load_setup(setup), gates)
@@ -43,7 +43,7 @@ def simulate(
             figures.save_figure(figures.plot_simulation(played), plot)
         if plot_budget:
             figures.save_figure(figures.plot_budget(budget), plot_budget)
-    average = None if isinstance(goal, StateGoal) else played.average_gate_fidelity
+    average = played.average_gate_fidelity if isinstance(goal, Operation | None) else None
     report(
         as_json,
         {

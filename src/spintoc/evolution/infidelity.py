@@ -31,7 +31,7 @@ def infidelities(
     """
     factors = np.ones(1) if scales is None else scales
     seconds = field.duration if until is None else until
-    if goal.aims is not None and not has_drift(system) and seconds > field.duration - field.step:
+    if goal.is_local and not has_drift(system) and seconds > field.duration - field.step:
         # Each spin then only rotates, and a quaternion describes it.
         scaled = (Waveform(field.field * factor, field.sample_rate) for factor in factors)
         turns = np.array([uncoupled_rotations(system.spins, each) for each in scaled])

@@ -7,7 +7,6 @@ from spintoc.algebra.angular_momentum import powers
 from spintoc.aliases import Floats
 from spintoc.spins.nuclei import Spin, group_species
 from spintoc.spins.system import SpinSystem
-from spintoc.waveforms.train import Train
 from spintoc.waveforms.waveform import Waveform
 
 _CHUNK = 1 << 14
@@ -21,7 +20,7 @@ def uncoupled_steps(spins: tuple[Spin, ...], field: Floats, seconds: float | Flo
 
 def uncoupled_rotations(spins: tuple[Spin, ...], waveform: Waveform) -> Floats:
     """Return the rotation that a waveform applies to each spin, (spins, 4)."""
-    if isinstance(waveform, Train):
+    if waveform.repeat > 1:
         return powers(uncoupled_rotations(spins, waveform.once), waveform.repeat)
     spins, kinds = group_species(spins)
     total = np.tile(su2.IDENTITY, (len(spins), 1))

@@ -1,1 +1,3 @@
-"""What a waveform is meant to do: one kind of goal to a file, each listed in `stored`."""
+"""What a waveform is meant to do. A file can hold each kind of goal that is imported here."""
+
+from spintoc.goals import gate, sequence, states, unitary  # noqa: F401

@@ -3,7 +3,7 @@
 import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import reduce
 from typing import Any, ClassVar, NamedTuple
 
@@ -11,12 +11,15 @@ import numpy as np
 
 from spintoc.algebra import su2
 from spintoc.algebra.angular_momentum import log_fidelity, rotation_matrices
-from spintoc.algebra.spin_blocks import Blocks, ungrouped
+from spintoc.algebra.spin_blocks import Blocks, kron, ungrouped
 from spintoc.aliases import Complexes, Floats
+from spintoc.errors import InputError
+from spintoc.spins.relaxation import process_fidelity, shrinking
+from spintoc.spins.system import SpinSystem
 
 FreeEvolution = Callable[[float], Complexes]  # from seconds to a sample's propagator, in blocks
 SpinNumbers = tuple[float, ...]  # one for each spin
-GoalReader = Callable[[Any], "Goal"]
+KINDS: dict[str, type["Goal"]] = {}  # by the name under which files hold them
 
 
 class Aim(NamedTuple):
@@ -31,26 +34,43 @@ class Aim(NamedTuple):
 
 
 class Residual(NamedTuple):
-    """The infidelity as the squared norm of left^dagger U right, less its parts along `free`.
+    """The infidelity of a propagator U as the squared norm of left^dagger U right.
 
-    `left` is (d, a) and `right` (d, b); `free` holds k orthonormal matrices, (k, a, b).
+    Attributes:
+        left: (d, a), the unwanted states as columns, weighted by at most 1.
+        right: (d, b), the starting states as columns; all their squares add up to 1.
+        free: (k, a, b), orthonormal matrices along which the product does not count.
     """
 
     left: Complexes
     right: Complexes
-    free: Complexes
+    free: Complexes = np.zeros((0, 0, 0), dtype=complex)
 
 
 @dataclass(frozen=True, eq=False)
 class Goal(ABC):
-    """A target for spins that it knows by position; `kind` names the class in stored data."""
+    """A target for spins that it knows by position. A kind of goal needs only a `residual`.
 
-    kind: ClassVar[str]
+    All else follows from that, and is overridden where a kind knows something better.
+    """
+
+    kind: ClassVar[str]  # its name in files; by default that of the class
+    heading: ClassVar[str] = "Target"  # in a summary
+
+    def __init_subclass__(cls) -> None:
+        if "kind" not in vars(cls):
+            cls.kind = cls.__name__
+        if isinstance(cls.kind, str):
+            KINDS[cls.kind] = cls
+
+    @abstractmethod
+    def residual(self, spins: SpinNumbers | None = None) -> Residual:
+        """Return what the numerical search drives to zero; by default for spins of 1/2."""
 
     @property
-    @abstractmethod
     def spin_count(self) -> int:
-        """How many spins the goal speaks of."""
+        """How many spins the goal speaks of; a goal for larger spins than 1/2 must say."""
+        return len(self.residual().left).bit_length() - 1
 
     @property
     def gates(self) -> Complexes | None:
@@ -61,6 +81,16 @@ class Goal(ABC):
     def aims(self) -> list[Aim | None] | None:
         """What is asked of each spin, with None for nothing, if the goal is no more than that."""
         return None if self.gates is None else [Aim(q) for q in su2.from_matrix(self.gates)]
+
+    @property
+    def is_local(self) -> bool:
+        """Whether it has `aims`, so that uncoupled spins can be solved and scored one by one."""
+        return self.aims is not None
+
+    @property
+    def needs_coupling(self) -> bool:
+        """Whether it is an entangling gate, which no field alone can make."""
+        return False
 
     @property
     def labels(self) -> list[Hashable]:
@@ -76,24 +106,49 @@ class Goal(ABC):
             for aim, j in zip(aims, spins, strict=True)
         ]
 
-    @abstractmethod
+    def check(self, sample: SpinSystem) -> None:
+        """Refuse a sample on which no pulse can be designed for it."""
+        if self.is_local:
+            return
+        left, right, _ = self.residual(sample.spin_numbers)
+        if {len(left), len(right)} != {sample.dimension}:
+            raise InputError(f"The target is for {len(left)} levels, unlike {sample}. Name others.")
+        # The infidelity is then a probability, on which the simulator's bounds rely.
+        if not np.linalg.norm(left, 2) * np.linalg.norm(right) <= 1 + 1e-9:
+            raise InputError("The target's residual can exceed 1. Scale it as `Residual` says.")
+
     def describe(self, names: Sequence[str]) -> str:
         """Say in one line what is asked of the spins of these names."""
+        return f"{self.kind} on {' and '.join(names)}"
 
-    @abstractmethod
     def to_data(self) -> dict[str, Any]:
-        """Return plain JSON data, with the key 'kind'."""
+        """Return plain JSON data: the kind, and each field, be it a number, text or an array."""
+        data: dict[str, Any] = {"kind": self.kind, **asdict(self)}
+        for key, value in data.items():
+            if isinstance(value, np.ndarray):
+                data[key] = {"dtype": value.dtype.name, **matrices_to_data(value)}
+        return data
 
     @classmethod
-    @abstractmethod
-    def from_data(cls, data: Mapping[str, Any], read: GoalReader) -> "Goal":
-        """Check and undo `to_data`; `read` does so for any goal held inside."""
+    def from_data(cls, data: Mapping[str, Any]) -> "Goal":
+        """Undo `to_data`."""
+        given = {key: value for key, value in data.items() if key != "kind"}
+        for key, value in given.items():
+            if isinstance(value, dict):
+                is_complex = np.dtype(value["dtype"]).kind == "c"
+                array = matrices_from_data(value)
+                given[key] = array if is_complex else array.real.astype(value["dtype"])
+        return cls(**given)
 
-    @abstractmethod
     def onto(self, sources: Sequence[int]) -> "Goal":
         """Return the goal for a sample whose spin i plays the part of spin sources[i]."""
+        if list(sources) != list(range(self.spin_count)):
+            raise InputError(
+                f"The target, {self.kind}, is for exactly its own {self.spin_count} spins, in "
+                "their order. Use a matching set-up, or name the gates to compare with."
+            )
+        return self
 
-    @abstractmethod
     def score(
         self,
         blocks: Blocks,
@@ -106,15 +161,21 @@ class Goal(ABC):
         After each, the spins relax for `lifetimes` of their relaxation times, (spins,). The
         goal's own delays are `free` evolution; without that, nothing moves in them.
         """
+        left, right, unseen = self.residual(blocks.spins)
+        # Summed over the Kraus operators K of the relaxation, |left^dagger K U right|^2 is the
+        # mean of the relaxed observable left left^dagger, after U acts on right right^dagger.
+        observable = shrinking(blocks, lifetimes)((left @ left.conj().T).ravel())
+        states = blocks.turned(unitaries, (right @ right.conj().T).ravel())
+        total = blocks.dimension * blocks.inner(observable, states).real
+        for matrix in unseen:
+            errors = blocks.times(unitaries, (right @ matrix.conj().T @ left.conj().T).ravel())
+            total -= blocks.dimension**2 * process_fidelity(blocks, errors, lifetimes)
+        return np.maximum(total, 0.0)
 
     def infidelity(self, unitaries: Complexes, spins: SpinNumbers | None = None) -> Floats:
         """Score propagators as plain matrices, (m, d, d) to (m,); by default of spins 1/2."""
         blocks = ungrouped(self._numbers(spins))
         return self.score(blocks, blocks.join([unitaries]), np.zeros(self.spin_count))
-
-    @abstractmethod
-    def residual(self, spins: SpinNumbers | None = None) -> Residual:
-        """Return what the numerical search drives to zero on coupled spins."""
 
     def coupling_time(self, hertz: float, infidelity: float) -> float:
         """Return proven seconds for which a coupling J must act to come within an infidelity."""
@@ -124,22 +185,16 @@ class Goal(ABC):
         """Bound how fast a Hamiltonian of these energies moves arcsin sqrt(infidelity)."""
         return float(np.ptp(energies)) / 2
 
-    def rotation_infidelity(self, rotations: Floats, spins: SpinNumbers | None = None) -> float:
-        """Score uncoupled spins from their quaternions, (spins, 4); by default of spins 1/2."""
-        if self.aims is not None:
-            return float(self.rotation_infidelities(rotations, self._numbers(spins)))
-        turned = joint(map(rotation_matrices, self._numbers(spins), rotations))
-        return float(self.infidelity(turned[None], spins)[0])
-
     def rotation_infidelities(self, rotations: Floats, spins: SpinNumbers) -> Floats:
-        """Score a goal that has `aims` spin by spin, (..., spins, 4) to (...).
-
-        That keeps the digits of a tiny infidelity.
-        """
+        """Score uncoupled spins from their quaternions, (..., spins, 4) to (...)."""
+        each = np.moveaxis(rotations, -2, 0)
+        if (aims := self.aims) is None:
+            turned = kron(list(map(rotation_matrices, spins, each)))
+            scores = self.infidelity(turned.reshape(-1, *turned.shape[-2:]), spins)
+            return scores.reshape(rotations.shape[:-2])
+        # Adding logarithms, spin by spin, keeps the digits of a tiny infidelity.
         logarithm = np.zeros(rotations.shape[:-2])
-        for aim, turn, spin in zip(
-            self.aims or (), np.moveaxis(rotations, -2, 0), spins, strict=True
-        ):
+        for aim, turn, spin in zip(aims, each, spins, strict=True):
             if aim is not None:
                 error = su2.multiply(su2.inverse(aim.gate), turn)
                 logarithm += log_fidelity(error, spin, aim.free)
@@ -151,6 +206,24 @@ class Goal(ABC):
 
     def _numbers(self, spins: SpinNumbers | None) -> SpinNumbers:
         return (0.5,) * self.spin_count if spins is None else tuple(spins)
+
+
+def goal_from_data(data: Any) -> Goal:
+    """Return the goal that `Goal.to_data` described."""
+    if data["kind"] not in KINDS:
+        raise InputError(f"The kind of target, {data['kind']!r}, is unknown to this spintoc.")
+    return KINDS[data["kind"]].from_data(data)
+
+
+def matrices_to_data(matrices: Complexes) -> dict[str, Any]:
+    """Return complex numbers as JSON can hold them, to the last digit."""
+    return {"real": matrices.real.tolist(), "imaginary": matrices.imag.tolist()}
+
+
+def matrices_from_data(data: Any) -> Complexes:
+    """Undo `matrices_to_data`."""
+    parts = np.array([data["real"], data["imaginary"]], dtype=float)
+    return np.asarray(parts[0] + 1j * parts[1], dtype=complex)
 
 
 def counted(phrases: Iterable[tuple[str, str, str]]) -> str:

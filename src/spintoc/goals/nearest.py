@@ -19,7 +19,12 @@ def nearest_gates(goal: Goal, rotations: Floats) -> Complexes:
 
 
 def nearest_unitary(goal: Goal, unitary: Complexes, spins: SpinNumbers) -> Complexes:
-    """Return a (d, d) unitary that meets a goal exactly, and otherwise follows `unitary`."""
+    """Return a (d, d) unitary that meets a goal exactly, and otherwise follows `unitary`.
+
+    That is known for local goals. For any other, `unitary` stands as it is.
+    """
+    if not goal.is_local:
+        return unitary
     left, right, free = goal.residual(spins)
     if len(free):  # gates, up to whatever acts on the free spins alone
         error = left.conj().T @ unitary

@@ -1,20 +1,39 @@
-"""Goals that fix the whole propagator, up to its phase."""
+"""Gates: goals that fix the propagator up to its phase, on all spins or on some."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
 
-from spintoc.algebra.spin_blocks import Blocks, ungrouped
+from spintoc.algebra.angular_momentum import levels
+from spintoc.algebra.spin_blocks import Blocks, kron, ungrouped
 from spintoc.aliases import Complexes, Floats
+from spintoc.errors import InputError
 from spintoc.goals.goal import FreeEvolution, Goal, Residual, SpinNumbers
 from spintoc.spins.relaxation import process_fidelity
+from spintoc.spins.system import SpinSystem
 
 
 @dataclass(frozen=True, eq=False)
 class Operation(Goal):
-    """A unitary V, scored by 1 - |tr(V^dagger U)/d|^2. Only these can be chained."""
+    """A unitary V, scored by 1 - |tr(V^dagger U)/d|^2: one minus the process fidelity.
+
+    Any `ignored` spins start unpolarised and are traced out, so entangling with them counts as an
+    error. Only operations that ignore none can be chained.
+    """
+
+    heading: ClassVar[str] = "Gates"
+
+    @property
+    def ignored(self) -> list[int]:
+        """The spins that may do anything."""
+        return []
+
+    @property
+    def needs_coupling(self) -> bool:
+        """Whether it is more than a gate on each spin."""
+        return not self.is_local
 
     @abstractmethod
     def operator(self, blocks: Blocks, free: FreeEvolution | None = None) -> Complexes:
@@ -34,29 +53,43 @@ class Operation(Goal):
     ) -> Floats:
         """Return one minus the process fidelity of each propagator."""
         errors = blocks.times(unitaries, blocks.adjoint(self.operator(blocks, free)))
-        return np.maximum(1 - process_fidelity(blocks, errors, lifetimes), 0.0)
+        return np.maximum(1 - process_fidelity(blocks, errors, lifetimes, self.ignored), 0.0)
 
     def residual(self, spins: SpinNumbers | None = None) -> Residual:
-        """Return V^dagger U less its trace."""
+        """Return V^dagger U, less its trace and whatever acts on the ignored spins alone."""
         target = self.unitary(spins)
-        identity = np.eye(len(target), dtype=complex) / len(target) ** 0.5
-        return Residual(target, identity, identity[None])
+        bases = [
+            np.eye(n * n).reshape(-1, n, n) if index in self.ignored else np.eye(n)[None] / n**0.5
+            for index, n in enumerate(map(levels, self._numbers(spins)))
+        ]
+        start = np.eye(len(target), dtype=complex) / len(target) ** 0.5
+        return Residual(target, start, kron(bases) + 0j if self.ignored else start[None])
+
+    def check(self, sample: SpinSystem) -> None:
+        """Refuse an entangling gate, unless the sample is a coupled pair that can make it."""
+        if not self.needs_coupling:
+            return
+        if sample.spin_numbers != (0.5, 0.5):
+            raise InputError("A joint gate is for two spins of 1/2. Give one gate per spin.")
+        if not sample.pairs:
+            raise InputError(
+                "The gate is entangling, and a field only turns each spin: without a coupling "
+                "no pulse makes it. Give --coupling, such as 221.9Hz, or a set-up with one."
+            )
+        gate = self.unitary()
+        swap = np.eye(4)[[0, 2, 1, 3]]
+        if sample.gammas[0] == sample.gammas[1] and abs(swap @ gate @ swap - gate).max() > 1e-3:
+            raise InputError(
+                "The two spins have equal gyromagnetic ratios, so every pulse treats them "
+                "alike, and this gate does not. Choose different species."
+            )
 
     def drift_speed(self, energies: Floats) -> float:
-        """Return their root mean square, since the score averages over all states."""
-        return float(np.std(energies))
+        """Return their root mean square, where the score averages over all states."""
+        return super().drift_speed(energies) if self.ignored else float(np.std(energies))
 
     def largest_shift(self, angles: Floats, spins: SpinNumbers) -> float:
         """Add in quadrature, since different spins' operators are orthogonal in the trace."""
+        if self.ignored:
+            return super().largest_shift(angles, spins)
         return float(np.sqrt(angles**2 @ [4 * j * (j + 1) / 3 for j in spins]))
-
-
-def matrices_to_data(matrices: Complexes) -> dict[str, Any]:
-    """Return complex numbers as JSON can hold them, to the last digit."""
-    return {"real": matrices.real.tolist(), "imaginary": matrices.imag.tolist()}
-
-
-def matrices_from_data(data: Any) -> Complexes:
-    """Undo `matrices_to_data`."""
-    parts = np.array([data["real"], data["imaginary"]], dtype=float)
-    return np.asarray(parts[0] + 1j * parts[1], dtype=complex)

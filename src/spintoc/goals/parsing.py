@@ -20,7 +20,6 @@ from spintoc.aliases import Complexes, Floats, GatesLike, MatrixLike
 from spintoc.errors import InputError
 from spintoc.goals.gate import GateGoal
 from spintoc.goals.goal import Goal
-from spintoc.goals.partial import PartialGoal
 from spintoc.goals.states import Direction, StateGoal, unit_direction
 from spintoc.goals.unitary import UnitaryGoal
 from spintoc.spins.system import SpinSystem
@@ -58,7 +57,7 @@ def gate_goal(system: SpinSystem, gates: GatesLike) -> Goal:
         return GateGoal(system.gates_for(gates))
     factors = system.gates_for(["I" if _is_any(item) else item for item in items])
     free = _per_spin(system, [_is_any(item) for item in items], "gates")
-    return PartialGoal(tuple(None if f else gate for f, gate in zip(free, factors, strict=True)))
+    return GateGoal(tuple(None if f else gate for f, gate in zip(free, factors, strict=True)))
 
 
 def state_goal(system: SpinSystem, start: DirectionsLike, end: DirectionsLike) -> StateGoal:

@@ -11,7 +11,7 @@ from spintoc.algebra.spin_blocks import Blocks
 from spintoc.aliases import Complexes
 from spintoc.errors import InputError
 from spintoc.goals.gate import GateGoal
-from spintoc.goals.goal import FreeEvolution, Goal, GoalReader
+from spintoc.goals.goal import FreeEvolution, Goal, goal_from_data
 from spintoc.goals.operation import Operation
 from spintoc.units import format_si, positive_si, whole_number
 from spintoc.waveforms.train import MAX_REPEATS, power
@@ -38,7 +38,7 @@ class SequenceGoal(Operation):
         for part in parts:
             if isinstance(part, SequenceGoal) and part.repeat == 1:
                 steps += part.steps
-            elif isinstance(part, Operation) or not isinstance(part, Goal):
+            elif (isinstance(part, Operation) and not part.ignored) or not isinstance(part, Goal):
                 steps.append(part)
             else:
                 raise InputError(f"A goal of kind {part.kind!r} cannot be a step of a sequence.")
@@ -107,9 +107,9 @@ class SequenceGoal(Operation):
         } | ({"repeat": self.repeat} if self.repeat > 1 else {})
 
     @classmethod
-    def from_data(cls, data: Mapping[str, Any], read: GoalReader) -> "SequenceGoal":
+    def from_data(cls, data: Mapping[str, Any]) -> "SequenceGoal":
         """Check every step."""
-        goals = dict(enumerate(map(read, data["goals"])))
+        goals = dict(enumerate(map(goal_from_data, data["goals"])))
         steps = (
             goals[step["goal"]]
             if "goal" in step

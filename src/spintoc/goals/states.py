@@ -14,7 +14,6 @@ from spintoc.goals.goal import (
     Aim,
     FreeEvolution,
     Goal,
-    GoalReader,
     Residual,
     SpinNumbers,
     counted,
@@ -35,6 +34,7 @@ class StateGoal(Goal):
     """
 
     kind: ClassVar[str] = "states"
+    heading: ClassVar[str] = "States"
 
     starts: tuple[Direction, ...]
     ends: tuple[Direction, ...]
@@ -75,7 +75,7 @@ class StateGoal(Goal):
         return {"kind": self.kind, **dict(zip(("from", "to"), lists, strict=True))}
 
     @classmethod
-    def from_data(cls, data: Mapping[str, Any], read: GoalReader) -> "StateGoal":
+    def from_data(cls, data: Mapping[str, Any]) -> "StateGoal":
         """Check every direction."""
         return cls(*(tuple(map(unit_direction, data[key])) for key in ("from", "to")))
 
@@ -106,8 +106,7 @@ class StateGoal(Goal):
         right = joint(map(_kets, self.starts, self._numbers(spins)))
         wanted = joint(map(_kets, self.ends, self._numbers(spins)))
         left = np.linalg.svd(wanted)[0][:, wanted.shape[1] :]
-        nothing = np.zeros((0, left.shape[1], right.shape[1]), dtype=complex)
-        return Residual(left, right / np.sqrt(right.shape[1]), nothing)
+        return Residual(left, right / np.sqrt(right.shape[1]))
 
 
 def unit_direction(vector: Any) -> Direction:

@@ -11,8 +11,8 @@ from spintoc.algebra.gates import as_unitary
 from spintoc.algebra.spin_blocks import Blocks
 from spintoc.aliases import Complexes
 from spintoc.errors import InputError
-from spintoc.goals.goal import FreeEvolution, GoalReader, SpinNumbers
-from spintoc.goals.operation import Operation, matrices_from_data, matrices_to_data
+from spintoc.goals.goal import FreeEvolution, SpinNumbers, matrices_from_data, matrices_to_data
+from spintoc.goals.operation import Operation
 from spintoc.goals.speed_limit import least_coupling_time
 
 _EXCHANGED = {"CNOT": "CNOT (the second controls)", "CNOT (the second controls)": "CNOT"}
@@ -60,7 +60,7 @@ class UnitaryGoal(Operation):
         return {"kind": self.kind, "name": self.name, **sizes, **matrices_to_data(self.matrix)}
 
     @classmethod
-    def from_data(cls, data: Mapping[str, Any], read: GoalReader) -> "UnitaryGoal":
+    def from_data(cls, data: Mapping[str, Any]) -> "UnitaryGoal":
         """Check that the matrix is unitary, and of a size that spins can have."""
         matrix = matrices_from_data(data)
         spins = tuple(map(float, data.get("spins", ()))) or None

@@ -63,7 +63,9 @@ def _paths(pulse: Pulse) -> Floats:
 
 
 def _aim(pulse: Pulse, index: int, name: str) -> str:
-    if (pulse.goal.aims or [None] * (index + 1))[index] is None:
+    if not (aims := pulse.goal.aims):
+        return f"{name}, from +z"
+    if aims[index] is None:
         return f"{name} may do anything"
     said = pulse.goal.onto([index]).describe([name])
     if len(said) < 24 + len(name):

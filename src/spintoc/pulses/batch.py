@@ -1,13 +1,16 @@
-"""Durations and formulas of many time-optimal pulses, without sampling them."""
+"""Many time-optimal pulses at once: as a table of formulas, or for pairs with separate fields."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from spintoc.aliases import Complexes, Floats, Progress, QuantityLike, SpinsLike
+from spintoc.aliases import Complexes, Floats, GatesLike, Progress, QuantityLike, SpinsLike
 from spintoc.errors import InputError
 from spintoc.optimal.many import solve_many
 from spintoc.pulses.arguments import as_problem
+from spintoc.pulses.exact import ExactPulse, exact_pulse
 from spintoc.spins.nuclei import as_spins
-from spintoc.waveforms.waveform import AXES
+from spintoc.waveforms.waveform import AXES, USUAL_RATE
 
 COLUMNS = (
     "duration_s",
@@ -36,3 +39,31 @@ def pulse_table(
     unit, tesla = ideal.unit, -np.sign(pair[0].gamma) * ideal.max_field
     lab = [found.time * unit, 2 * found.omega / unit, tesla * found.harmonics.reshape(-1, 9) + 0.0]
     return np.column_stack([*lab, found.time, found.omega, found.a, found.b]), found.failures
+
+
+def design_pairs(
+    pairs: Sequence[tuple[SpinsLike, GatesLike, QuantityLike]],
+    *,
+    sample_rate: QuantityLike = USUAL_RATE,
+    max_infidelity: float = 1e-6,
+) -> tuple[ExactPulse, ...]:
+    """Return one pulse for each (spins, gates, max_field), all of one duration.
+
+    That duration is the slowest pair's least time. Nothing shorter serves that pair, and the
+    others fill it exactly with a weaker field, so it is optimal for the whole.
+    """
+    if not pairs or not all(isinstance(pair, tuple | list) and len(pair) == 3 for pair in pairs):
+        raise InputError("Give a list of (spins, gates, max_field), one for each pair.")
+    problems = [
+        as_problem(*pair, sample_rate=sample_rate, max_infidelity=max_infidelity) for pair in pairs
+    ]
+    if not all(problem.is_ideal for problem in problems):
+        raise InputError("Each field may act on at most two species. Use `design` for more.")
+    duration = max(problem.ideal.seconds for problem in problems)
+    pulses = [exact_pulse(problem, duration) for problem in problems]
+    if None in pulses:
+        raise InputError(
+            "The sample rate is too low for pulses in closed form. Raise it, or use `design` for "
+            "each pair, which finds the fewest samples at any rate."
+        )
+    return tuple(filter(None, pulses))

@@ -15,7 +15,7 @@ def lower_bound(problem: Problem) -> float:
     drift moves it further.
     """
     setup, goal, chain = problem.setup, problem.goal, problem.setup.chain
-    if goal.aims is None:  # the coupling goes on working during the ring-down
+    if not goal.is_local:  # the coupling goes on working during the ring-down
         return max(problem.coupling_time(problem.max_infidelity) - chain.ring_down, 0.0)
     seconds = problem.ideal.seconds
     stretch = (1 - setup.amplitude_error) * (1 - setup.coil_error) * chain.largest_gain()

@@ -25,12 +25,16 @@ MAX_SPECIES = MAX_COUPLED_SPINS = 5
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Reach `goal` on a set-up. Relaxation is left out: no shape removes it."""
+    """Reach `goal` on a set-up. Relaxation is left out: no shape removes it.
+
+    `guess` is for the search alone: the seconds to expect, where the goal proves no least time.
+    """
 
     goal: Goal
     setup: Setup
     max_infidelity: float = 1e-6
     phase: Phase = "free"
+    guess: float = 0.0
 
     @property
     def sample(self) -> SpinSystem:
@@ -59,20 +63,25 @@ class Problem:
             raise InputError(f"There are {len(species)} species. Keep to at most {MAX_SPECIES}.")
         if self.phase == "su4" and (spins, len(species)) != (2, 2):
             raise InputError("phase='su4' is defined for two different spins. Use phase='free'.")
-        if self.goal.aims is None:
-            self._require_entangler()
+        self.goal.check(self.sample)
         if not all(1e-30 < abs(spin.gamma) * field < 1e30 for spin in species):
             raise InputError(f"A max field of {field:g} T is beyond any use. Check its unit.")
         if self.phase == "su4" and (self.goal.gates is None or not self.is_ideal):
             raise InputError(
                 "phase='su4' is for an exact pulse for two gates: others ignore global phase."
             )
-        if self.sample.pairs and (halves := _halves(self.searched[0])) > MAX_COUPLED_SPINS:
+        if self.is_joint and (halves := _halves(self.searched[0])) > MAX_COUPLED_SPINS:
+            remedy = "Leave the couplings out (design takes --coupling 0Hz), and simulate them"
             raise InputError(
-                f"Refinement with couplings takes at most {MAX_COUPLED_SPINS} spins, a spin j "
-                f"counting as 2j and a group as one, and this sample counts {halves}. Leave the "
-                "couplings out (design takes --coupling 0Hz), and simulate what they cost."
+                f"Refinement with couplings or a joint target takes at most {MAX_COUPLED_SPINS} "
+                f"spins, a spin j counting as 2j and a group as one, and this sample counts "
+                f"{halves}. {remedy if self.goal.is_local else 'Leave some out'}."
             )
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether the spins must be followed together, for the couplings' sake or the goal's."""
+        return bool(self.sample.pairs) or not self.goal.is_local
 
     @cached_property
     def searched(self) -> tuple[SpinSystem, Goal, float]:
@@ -91,23 +100,6 @@ class Problem:
         spins = [sample.spins[leader] for leader in leaders]
         few = SpinSystem(spins, pairs, residual_field=sample.residual_field)
         return few, self.goal.onto(leaders), float(math.prod(sizes[-2:]))
-
-    def _require_entangler(self) -> None:
-        if self.sample.spin_numbers != (0.5, 0.5):
-            raise InputError("A joint gate is for two spins of 1/2. Give one gate per spin.")
-        if not self.sample.pairs:
-            raise InputError(
-                "The gate is entangling, and a field only turns each spin: without a coupling "
-                "no pulse makes it. Give --coupling, such as 221.9Hz, or a set-up with one."
-            )
-        if self.sample.gammas[0] == self.sample.gammas[1]:
-            swapped = np.eye(4)[[0, 2, 1, 3]]
-            left = self.goal.residual().left
-            if abs(swapped @ left @ swapped - left).max() > 1e-3:
-                raise InputError(
-                    "The two spins have equal gyromagnetic ratios, so every pulse treats them "
-                    "alike, and this gate does not. Choose different species."
-                )
 
     @cached_property
     def species_aims(self) -> dict[Spin, Aim]:
@@ -135,13 +127,16 @@ class Problem:
         return slowest_pair(self.species_aims, self.setup.strongest, self.phase)
 
     def coupling_time(self, infidelity: float) -> float:
-        """Return proven seconds for which the coupling must act to come so near the goal."""
-        return self.goal.coupling_time(float(self.sample.couplings[0, 1]), infidelity)
+        """Return proven seconds for which the coupling must act to come so near the goal.
+
+        A `guess`, which the pulse and its bounds never see, stands in for them.
+        """
+        return self.guess or self.goal.coupling_time(float(self.sample.couplings[0, 1]), infidelity)
 
     @cached_property
     def ideal_duration(self) -> float:
         """The least seconds for the exact goal: by the field alone, or by the coupling alone."""
-        return self.coupling_time(0.0) if self.goal.aims is None else self.ideal.seconds
+        return self.ideal.seconds if self.goal.is_local else self.coupling_time(0.0)
 
     @property
     def relaxes(self) -> bool:
@@ -157,7 +152,9 @@ class Problem:
     @property
     def is_ideal(self) -> bool:
         """Whether the closed form applies, if its field keeps within each coil's limit."""
-        return len(self.species_aims) <= 2 and self.setup.is_ideal and not has_drift(self.sample)
+        return (
+            1 <= len(self.species_aims) <= 2 and self.setup.is_ideal and not has_drift(self.sample)
+        )
 
     @property
     def fastest_rate(self) -> float:
@@ -179,7 +176,7 @@ class Problem:
         """The set-up's, or else 10 MHz or the nearest power of ten that suits the pulse."""
         if self.setup.sample_rate or not (seconds := self.ideal_duration):
             return self.setup.sample_rate or USUAL_RATE
-        if self.goal.aims is None:  # however little it entangles
+        if not self.goal.is_local:  # however little it entangles
             seconds = max(seconds, self.natural_time)
         lowest = 10.0 ** math.ceil(math.log10(max(20 / seconds, 10 * self.fastest_rate)))
         return max(lowest, min(USUAL_RATE, 10.0 ** math.floor(math.log10(1e5 / seconds))))

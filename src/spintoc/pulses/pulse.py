@@ -51,6 +51,7 @@ class Pulse:
         gates: the target unitaries, (spins, 2, 2), or a joint gate, (4, 4). Where the target
             leaves a choice, they are the rotations that the pulse gives, residual field and
             chain included; for coupled spins, those that meet the target and are nearest to it.
+            For any other target they are those of the field alone, without the couplings.
         max_field: the bound on |B| in tesla.
         waveform: the samples to play, which carry the pulse's `purpose`.
         infidelity: 1 - |tr(V^dagger U)/d|^2 of those samples, on the model designed for.
@@ -196,12 +197,11 @@ class Pulse:
         """Return the pulse's figures in SI as plain data, as `--json` prints them."""
         goal = self.goal
         setup = self.designed_for
+        name = goal.name if isinstance(goal, UnitaryGoal) else goal.kind
         return {
             "kind": self.kind,
             "spins": [spin.name for spin in self.spins],
-            "gates": [goal.name]
-            if isinstance(goal, UnitaryGoal)
-            else list(map(describe_gate, self.gates)),
+            "gates": list(map(describe_gate, self.gates)) if goal.is_local else [name],
             "target": goal.describe([spin.name for spin in self.spins]),
             "max_field_T": self.max_field,
             "duration_s": self.duration,
@@ -219,10 +219,7 @@ class Pulse:
         """Return the (label, text) lines of the readable summary."""
         waveform = self.waveform
         return [
-            (
-                "States" if self.goal.kind == "states" else "Gates",
-                self.goal.describe([spin.name for spin in self.spins]),
-            ),
+            (self.goal.heading, self.goal.describe([spin.name for spin in self.spins])),
             ("Field limit", self.limits.describe()),
             ("Duration", f"{format_si(self.duration, 's')} ({self.kind})"),
             (

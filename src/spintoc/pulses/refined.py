@@ -1,7 +1,7 @@
 """A numerically refined pulse, shown against what is proven."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -31,7 +31,7 @@ class RefinedPulse(Pulse):
     Attributes:
         ideal_duration: the least seconds for the exact target, without distortion and in the
             ball around the limits: on uncoupled spins (the slowest pair, of more species), or
-            for a joint gate by the coupling alone.
+            for a joint gate by the coupling alone. It is 0 for a target of which nothing is known.
         lower_bound: seconds that no pulse can beat on this model at this infidelity; proven.
         ring_down: seconds after the last sample until the gate is complete.
         unrounded_events: of square pulses, the same at full field and of any length.
@@ -79,15 +79,16 @@ class RefinedPulse(Pulse):
             return f"{format_si(seconds, 's')} ({meaning}){ratio}"
 
         ideal = "exact target, two uncoupled spins"
-        if self.goal.aims is None:
+        if self.goal.needs_coupling:
             ideal = "exact gate, by the coupling with instant turns"
         elif self.designed_for.dc_pulses or not self.limits.is_ball:
             ideal += f", any field up to {format_si(self.max_field, 'T')}"
-        rows = [
-            *super().rows(),
-            ("Ideal limit", beside(self.ideal_duration, ideal)),
-            ("Lower bound", beside(self.lower_bound, "proven for this model and infidelity")),
-        ]
+        rows = super().rows()
+        if self.goal.is_local or self.goal.needs_coupling:
+            rows.append(("Ideal limit", beside(self.ideal_duration, ideal)))
+        rows.append(
+            ("Lower bound", beside(self.lower_bound, "proven for this model and infidelity"))
+        )
         if self.bound_is_loose:
             rows.append(("", "that bound is loose: the true least time may lie anywhere between"))
         if self.total_infidelity is not None:
@@ -126,7 +127,12 @@ def refine(
     events: tuple[Event, ...] = ()
     if best is None or best[0].duration > 1.02 * bound + best[0].step:
         start = earlier.waveform if earlier else None
-        (found, reached), pulses = search(problem, bound, progress, start)
+        results = []
+        for attempt in _attempts(problem):
+            results.append(search(attempt, bound, progress, start))
+            (found, reached), pulses = min(results, key=lambda result: result[0].infidelity)
+            if reached <= limit:
+                break
         if best is None and not reached <= limit:
             raise _out_of_reach(problem, found, reached)
         if best is None or (reached <= limit and len(found) < 0.995 * len(best[0])):
@@ -143,10 +149,26 @@ def refine(
     )
 
 
+def _attempts(problem: Problem) -> list[Problem]:
+    """Return the problem or, where its goal says nothing of the time, a copy for each guess at it.
+
+    A short pulse may do. If not, a coupling J takes about 1 / (2 J) to entangle two spins, and
+    uncoupled spins may need several turns.
+    """
+    if problem.goal.is_local or problem.goal.needs_coupling or problem.ideal_duration:
+        return [problem]
+    guesses = [0.02 * problem.natural_time]
+    entangling = sorted(0.5 / abs(hertz) for hertz in problem.sample.pairs.values())
+    for seconds in entangling or [5 * problem.natural_time]:
+        if seconds > 3 * guesses[-1]:  # the search itself spans a factor of three
+            guesses.append(seconds)
+    return [replace(problem, guess=guess) for guess in guesses]
+
+
 def _without_field(problem: Problem) -> tuple[Waveform, float] | None:
     """Return no samples, or zeros that make a joint gate, and their infidelity; if they pass."""
     rate, counts = problem.sample_rate, [0] * (problem.ideal_duration == 0)
-    if problem.goal.aims is None:
+    if problem.goal.needs_coupling:
         # The coupling only moves the singlet's phase against the triplets', by 2 pi J t.
         singlet, hertz = np.array([0, 1, -1, 0]) / math.sqrt(2), problem.sample.couplings[0, 1]
         gate = problem.goal.residual().left

@@ -27,13 +27,12 @@ from spintoc.pulses.composite import composite_pulse
 from spintoc.pulses.design import design
 from spintoc.pulses.pulse import Pulse
 from spintoc.pulses.ring_down import spaced
-from spintoc.pulses.square_parts import with_square_pulses
-from spintoc.sim.targets import ideal_goal
+from spintoc.sim.comparison import ideal_goal
 from spintoc.spins.nuclei import Spin, as_spins, spin_numbers
 from spintoc.spins.operators import has_drift
 from spintoc.spins.system import SpinSystem
 from spintoc.units import format_si, positive_si, to_si, whole_number
-from spintoc.waveforms.events import Event
+from spintoc.waveforms.events import Event, with_square_pulses
 from spintoc.waveforms.train import MAX_REPEATS, Train
 from spintoc.waveforms.waveform import (
     AXES,
@@ -189,7 +188,7 @@ def _goal_of(waveform: Waveform, spins: tuple[Spin, ...]) -> Goal:
     purpose = waveform.purpose
     if not purpose or not purpose.goal:
         return ideal_goal(waveform, spins)
-    if isinstance(purpose.goal, Operation):
+    if isinstance(purpose.goal, Operation) and not purpose.goal.ignored:
         return purpose.goal.onto(counterparts(spins, purpose.spins) or ())
     # States and `any` leave part of the gate open, which is taken as the pulse makes it.
     model = purpose.designed_for

@@ -15,9 +15,9 @@ from spintoc.evolution.infidelity import through
 from spintoc.goals.gate import GateGoal
 from spintoc.goals.purpose import Purpose
 from spintoc.hardware.setup import Setup, as_setup
+from spintoc.sim.comparison import warn_of_mismatch
 from spintoc.sim.decay import Decay, fit_decay
 from spintoc.sim.magnetometer import polarisations, with_noise
-from spintoc.sim.mismatch import warn_of_mismatch
 from spintoc.sim.preparation import prepared
 from spintoc.spins.nuclei import group_species
 from spintoc.spins.operators import has_drift
@@ -173,7 +173,8 @@ def _random_sequence(rng: np.random.Generator, length: int) -> list[str]:
 
 def _joint_purpose(played: Sequence[Waveform]) -> Purpose | None:
     purposes = [waveform.purpose for waveform in played if waveform.purpose]
-    factors = [each.goal.factors for each in purposes if isinstance(each.goal, GateGoal)]
+    stated = [each.goal.gates for each in purposes if isinstance(each.goal, GateGoal)]
+    factors = [gates for gates in stated if gates is not None]
     if len(factors) < len(played) or len({each.spins for each in purposes}) != 1:
         return None
     shaped = next((each for each in purposes if each.shaped_for), purposes[0])

@@ -13,7 +13,7 @@ from spintoc.evolution.playback import constant_runs
 from spintoc.goals.goal import Goal
 from spintoc.hardware.limits import require_tesla
 from spintoc.runtime.time_left import estimates
-from spintoc.sim.targets import uncoupled_goal
+from spintoc.sim.comparison import uncoupled_goal
 from spintoc.spins.system import SpinSystem
 from spintoc.units import positive_si, to_si, whole_number
 from spintoc.waveforms.train import Train

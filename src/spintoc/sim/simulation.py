@@ -16,8 +16,7 @@ from spintoc.goals.goal import Goal
 from spintoc.hardware.chain import DriveChain
 from spintoc.hardware.limits import area
 from spintoc.hardware.setup import Setup, as_setup
-from spintoc.sim.mismatch import warn_of_mismatch, warn_of_padding
-from spintoc.sim.targets import goal_for
+from spintoc.sim.comparison import goal_for, warn_of_mismatch, warn_of_padding
 from spintoc.spins.hamiltonian import Hamiltonian
 from spintoc.spins.nuclei import group_text
 from spintoc.units import format_si, to_si
@@ -171,9 +170,9 @@ def error_budget(
 
     # A refined waveform is wrong without what it was shaped for, so that is its starting point.
     relied_on: tuple[str, ...] = ()
-    usual = ("distortion", "coupling") if goal.aims is not None else ("coupling", "distortion")
+    usual = ("coupling", "distortion") if goal.needs_coupling else ("distortion", "coupling")
     for source in (*usual, "residual field"):
-        entangling = source == "coupling" and goal.aims is None and bool(system.pairs)
+        entangling = source == "coupling" and goal.needs_coupling and bool(system.pairs)
         if source in sources and (
             entangling or outcome(*relied_on, source)[0] < outcome(*relied_on)[0] / 2 - 1e-12
         ):

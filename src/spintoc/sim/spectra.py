@@ -15,9 +15,9 @@ from spintoc.goals.purpose import counterparts, spin_names
 from spintoc.hardware.limits import require_tesla
 from spintoc.hardware.setup import Setup, as_setup
 from spintoc.sim import magnetometer
+from spintoc.sim.comparison import warn_of_mismatch
 from spintoc.sim.dc_sweeps import acquired_samples, checked_seed, ensemble
 from spintoc.sim.lines import band, lines, observable, usual_rate
-from spintoc.sim.mismatch import warn_of_mismatch
 from spintoc.sim.preparation import prepared
 from spintoc.sim.simulation import playable
 from spintoc.spins.hamiltonian import Hamiltonian

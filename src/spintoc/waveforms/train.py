@@ -1,4 +1,17 @@
-"""Pulses and delays repeated many times, without holding all their samples."""
+"""Pulses and delays repeated many times, without holding all their samples.
+
+A delay is seldom a whole number of samples. Rounding each one alike would let the error grow with
+every repeat, so each pulse starts at the sample nearest its true start instead. A delay of 2.4
+samples is thus played as 2, 3, 2, 3, 2, and again. The repeats differ, and the train's propagator
+is not simply a power of the first one's.
+
+But a repeat's samples depend only on its *phase*: the fraction of a sample that the delays before
+it add up to, here 0, 0.4, 0.8, 0.2, 0.6. The phase walks round a circle in equal steps, and the
+samples change only at a few *cuts* of that circle, where some rounding tips over. So there are
+few kinds of repeat, and `_along_circle` multiplies n of them in about log n products.
+
+Phases are kept as whole numbers of *ticks*, so that a billion repeats add up exactly.
+"""
 
 import bisect
 import itertools
@@ -7,7 +20,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, reduce
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -20,13 +33,25 @@ MAX_REPEATS = 10**9
 _Step = TypeVar("_Step")
 
 
+class _Clock(NamedTuple):
+    """(k period + offsets[j]) // ticks samples of delay come before part j of repeat k."""
+
+    ticks: int  # to a sample
+    period: int  # the ticks in one repeat's delays
+    offsets: list[int]  # those before each part, and half a sample, so that // rounds to nearest
+
+    @property
+    def cycle(self) -> int:
+        """The number of repeats after which the phase, k period mod ticks, comes back."""
+        return self.ticks // math.gcd(self.ticks, self.period)
+
+
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Train(Waveform):
     """`parts`, which are waveforms and delays in seconds, played `repeat` times.
 
-    Every pulse starts at the sample nearest its true start, so the repeats may differ in length
-    by a sample. `field` is built when asked for, and refused if it is too long to hold. If it
-    `ends_early`, the last part is a delay that lies only between repeats.
+    `field` is built when asked for, and refused if it is too long to hold. If the train
+    `ends_early`, its last part is a delay that lies only between repeats.
     """
 
     parts: tuple[Waveform | float, ...]
@@ -72,34 +97,25 @@ class Train(Waveform):
 
     def start(self, index: int) -> int:
         """Return the sample at which a repeat starts."""
-        unit, step, offsets = self._clock
-        pulses = sum(len(part) for part in self.parts if isinstance(part, Waveform))
-        return index * pulses + (index * step + offsets[0]) // unit
+        return self._starts(0, [index])[0]
 
     def offsets(self, index: int) -> list[int]:
         """Return the sample at which each part of a repeat starts."""
-        unit, step, offsets = self._clock
-        lengths = [len(part) if isinstance(part, Waveform) else 0 for part in self.parts]
-        pulses = itertools.accumulate(lengths[:-1], initial=index * sum(lengths))
-        return [done + (index * step + c) // unit for done, c in zip(pulses, offsets, strict=False)]
+        return [self._starts(part, [index])[0] for part in range(len(self.parts))]
 
     def samples(self, first: int, last: int) -> Floats:
         """Return the field of the repeats from `first` to just before `last`, (n, 3)."""
-        unit, step, offsets = self._clock
         if (count := self.start(last) - self.start(first)) > MAX_SAMPLES:
             raise InputError(
                 f"This needs {count:,} of the train's samples at once, and the limit is "
                 f"{MAX_SAMPLES:,}. Use fewer repeats; or give one repeat, and have the generator "
                 "repeat it. `simulate` and `spectrum` take the whole train."
             )
-        field, done = np.zeros((count, 3)), -self.start(first)
-        lengths = [len(part) if isinstance(part, Waveform) else 0 for part in self.parts]
-        for part, length, offset in zip(self.parts, lengths, offsets, strict=False):
-            if isinstance(part, Waveform) and length:
-                period = sum(lengths) * unit + step
-                starts = [done + (k * period + offset) // unit for k in range(first, last)]
-                field[np.array(starts, dtype=int)[:, None] + np.arange(length)] = part.field
-            done += length
+        field = np.zeros((count, 3))
+        for index, part in enumerate(self.parts):
+            if isinstance(part, Waveform) and len(part):
+                starts = self._starts(index, range(first, last), origin=self.start(first))
+                field[np.array(starts, dtype=int)[:, None] + np.arange(len(part))] = part.field
         return field
 
     def mapped(self, change: Callable[[Waveform], Waveform]) -> "Train":
@@ -109,8 +125,7 @@ class Train(Waveform):
 
     def patterns(self, memory: int) -> int:
         """Bound how many kinds of repeat there are, told apart by the `memory` before them too."""
-        unit, step, offsets = self._clock
-        return min(unit // math.gcd(unit, step), (memory + 1) * len(set(offsets)))
+        return min(self._clock.cycle, (memory + 1) * len(set(self._clock.offsets)))
 
     def product(
         self,
@@ -122,34 +137,50 @@ class Train(Waveform):
     ) -> _Step:
         """Chain value(first), ..., value(last - 1) by `then`, in about log(last - first) steps.
 
-        `value` may depend on how its repeat and the `memory` before it are rounded, and is asked
-        once for each such pattern.
+        `value` is typically a repeat's propagator. Through a drive chain that also depends on how
+        the `memory` repeats before it are rounded. It is asked once for each such pattern.
         """
-        unit, step, offsets = self._clock
-        back = range(min(memory, unit // math.gcd(unit, step)) + 1)
-        cuts = {(k * step - offset) % unit for k in back for offset in offsets}
-        # The index of a repeat that has a given phase; the samples depend on nothing else.
-        common = math.gcd(unit, step)
-        cycle = unit // common
-        inverse = pow(step // common, -1, cycle)
+        ticks, period, offsets = self._clock
+        cycle = self._clock.cycle
+        # The phases at which a rounding tips over, in this repeat or in one that is remembered.
+        remembered = range(min(memory, cycle) + 1)
+        cuts = {(back * period - offset) % ticks for back in remembered for offset in offsets}
+        common = ticks // cycle
+        inverse = pow(period // common, -1, cycle)
 
         def at(phase: int) -> _Step:
+            """Solve k period = phase (mod ticks) for a repeat k >= first, and return its value."""
             return value(first + (phase // common * inverse - first) % cycle)
 
-        return _along_circle(at, cuts, unit, step % unit, first * step % unit, last - first, then)
+        start = first * period % ticks
+        return _along_circle(at, cuts, ticks, period % ticks, start, last - first, then)
+
+    def _starts(self, part: int, repeats: Iterable[int], origin: int = 0) -> list[int]:
+        """Return the sample, counted from `origin`, at which a part starts in some repeats."""
+        ticks, period, offsets = self._clock
+        before = self._played[part] - origin
+        each = self._played[-1]
+        return [before + k * each + (k * period + offsets[part]) // ticks for k in repeats]
 
     @cached_property
-    def _clock(self) -> tuple[int, int, list[int]]:
-        """Return whole numbers u, a and c: (k a + c[j]) // u zeros precede part j of repeat k."""
+    def _played(self) -> list[int]:
+        """The samples of a repeat's pulses that come before each part, and last in all."""
+        lengths = (len(part) if isinstance(part, Waveform) else 0 for part in self.parts)
+        return list(itertools.accumulate(lengths, initial=0))
+
+    @cached_property
+    def _clock(self) -> _Clock:
+        # In samples. Keeping 15 digits makes 1 ms at 10 MHz exactly 10 000.
         delays = [
             Fraction(0 if isinstance(part, Waveform) else f"{part * self.sample_rate:.15g}")
             for part in self.parts
         ]
-        unit = 2 * math.lcm(*(delay.denominator for delay in delays))
-        # Exact halves go the way that `join` takes the first of them.
-        half = unit // 2 - (int(next(filter(None, delays), 1)) % 2 == 0)
-        offsets = list(itertools.accumulate((int(d * unit) for d in delays), initial=half))
-        return unit, offsets[-1] - half, offsets
+        ticks = 2 * math.lcm(*(delay.denominator for delay in delays))
+        # Exact halves all go the way that `join` takes the first delay, which is to an even count.
+        rounds_down = int(next(filter(None, delays), 1)) % 2 == 0
+        half = ticks // 2 - rounds_down
+        offsets = list(itertools.accumulate((int(d * ticks) for d in delays), initial=half))
+        return _Clock(ticks, offsets[-1] - half, offsets)
 
 
 def power(step: _Step, count: int, then: Callable[[_Step, _Step], _Step]) -> _Step:
@@ -172,9 +203,12 @@ def _along_circle(
 ) -> _Step:
     """Chain value((start + k step) mod size) for k < count; `value` changes only at `cuts`.
 
-    Whole laps form a walk of the same kind on a smaller circle, as in Euclid's algorithm.
+    Between two cuts the steps have one value, so a lap of the circle is a product of a few powers.
+    Each lap starts at some x < step, and the next at (x - size) mod step. So the laps themselves
+    walk round a circle, of size `step`, and a lap's product changes only at the cuts mod step.
+    That is the same problem but smaller, as in Euclid's algorithm.
     """
-    if 2 * step > size:  # in a mirror the steps are short, so each level halves the count
+    if 2 * step > size:  # seen in a mirror the steps are short, so each level halves the count
         mirrored = {-cut % size for cut in cuts}
         return _along_circle(
             lambda x: value(size - 1 - x),
@@ -186,30 +220,34 @@ def _along_circle(
             then,
         )
     edges = sorted({0, *cuts, size})
-    known: dict[int, _Step] = {}
+    known: dict[int, _Step] = {}  # the value on each arc between two edges
 
     def walk(x: int, left: int) -> _Step:
-        steps = []
+        """Chain `left` steps from x, within one lap."""
+        runs = []
         while left:
-            piece = bisect.bisect(edges, x)
-            if piece not in known:
-                known[piece] = value(x)
-            inside = min(left, -((x - edges[piece]) // step)) if step else left
-            steps.append(power(known[piece], inside, then))
-            x, left = x + inside * step, left - inside
-        return reduce(then, steps)
+            arc = bisect.bisect(edges, x)
+            if arc not in known:
+                known[arc] = value(x)
+            inside = min(left, steps_to(edges[arc], x)) if step else left
+            runs.append(power(known[arc], inside, then))
+            x += inside * step
+            left -= inside
+        return reduce(then, runs)
+
+    def steps_to(edge: int, x: int) -> int:
+        return -((x - edge) // step)  # rounded up
 
     def lap(x: int) -> _Step:
-        return walk(x, -((x - size) // step))
+        return walk(x, steps_to(size, x))
 
     laps, end = divmod(start + count * step, size)
     if not laps:
         return walk(start, count)
+    # The rest of the first lap, then the whole laps, then the start of the last.
     total = lap(start)
     if laps > 1:
         inner = {edge % step for edge in edges}
-        middle = _along_circle(
-            lap, inner, step, -size % step, (start - size) % step, laps - 1, then
-        )
-        total = then(total, middle)
+        second = (start - size) % step
+        total = then(total, _along_circle(lap, inner, step, -size % step, second, laps - 1, then))
     return then(total, walk(end % step, end // step)) if end >= step else total

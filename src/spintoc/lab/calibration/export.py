@@ -19,8 +19,8 @@ from spintoc.lab.calibration.quantisation import quantised_within
 from spintoc.lab.calibration.window import window_infidelity
 from spintoc.lab.instruments.voltages import FEWEST_POINTS, LEAST_SPAN, Voltages
 from spintoc.pulses.arguments import checked_infidelity
+from spintoc.sim.comparison import ideal_goal, stated_goal
 from spintoc.sim.simulation import playable, simulated
-from spintoc.sim.targets import ideal_goal, stated_goal
 from spintoc.spins.operators import has_drift
 from spintoc.spins.system import SpinSystem
 from spintoc.units import format_si
@@ -90,7 +90,7 @@ def to_voltages(
             "This pulse was already shaped for a drive chain, and pre-distortion would correct "
             "it twice. Export it as it is."
         )
-    coupled = goal.aims is None or has_drift(purpose.designed_for.system)
+    coupled = goal.needs_coupling or has_drift(purpose.designed_for.system)
     if coupled and not has_drift(system):
         warn(
             "The pulse relies on a coupling or a residual field, and the set-up's sample has none, "
@@ -131,7 +131,7 @@ def to_voltages(
             "lower max field or at a higher rate, design with the set-up, or allow that infidelity."
         )
     reached = uncoupled_rotations(system.spins, played.field)
-    infidelity = goal.rotation_infidelity(reached, system.spin_numbers)
+    infidelity = float(goal.rotation_infidelities(reached, system.spin_numbers))
     from_rounding = _apart(system, asked, exact.past_the_diodes(setup))
     found = Export(voltages, infidelity, played.infidelity, from_rounding, drive.ramp, coupled)
     if not coupled:
@@ -171,4 +171,4 @@ def _warn_of_silence(exact: Voltages) -> None:
 def _apart(system: SpinSystem, one: Waveform, other: Waveform) -> float:
     """Return the infidelity between the gates that two fields give uncoupled spins."""
     ours, theirs = (uncoupled_rotations(system.spins, each) for each in (one, other))
-    return GateGoal(su2.to_matrix(theirs)).rotation_infidelity(ours, system.spin_numbers)
+    return float(GateGoal(su2.to_matrix(theirs)).rotation_infidelities(ours, system.spin_numbers))

@@ -134,7 +134,7 @@ def verify(
     if has_drift(system):
         infidelity = window_infidelity(system, measured, goal, start, end)
     else:
-        infidelity = goal.rotation_infidelity(rotations, system.spin_numbers)
+        infidelity = float(goal.rotation_infidelities(rotations, system.spin_numbers))
     made, names = su2.to_matrix(rotations), tuple(axis.name for axis in axes)
     sizes = np.array([j * (j + 1) for j in system.spin_numbers])
     noise = float(sum(variances) * np.sum(system.gammas**2 * sizes)) / 3
@@ -155,7 +155,7 @@ def verifiable_purpose(
     if purpose and gates is not None:
         model = purpose.designed_for
         goal = gate_goal(model.system, gates)
-        if goal.aims is None and not model.system.pairs:
+        if goal.needs_coupling and not model.system.pairs:
             if not (setup and setup.system.pairs):
                 raise InputError(
                     "The gate is entangling, and this waveform knows of no coupling. Give a "

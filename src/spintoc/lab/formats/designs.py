@@ -11,7 +11,7 @@ import numpy as np
 from spintoc import __version__
 from spintoc.algebra.gates import as_gates, as_phase, as_unitary
 from spintoc.errors import InputError, SolveError
-from spintoc.goals.stored import goal_from_data
+from spintoc.goals.goal import goal_from_data
 from spintoc.hardware.keywords import APART
 from spintoc.lab.formats.purposes import (
     as_data,
@@ -178,7 +178,7 @@ def _checked(pulse: SavedPulse, stored: Any) -> SavedPulse:
         raise ValueError("its samples have been edited, so its figures no longer hold")
     if {pulse.goal.spin_count, len(pulse.designed_for.system)} != {len(pulse.spins)}:
         raise ValueError("its spins, its target and its set-up differ in number")
-    if (pulse.gates.ndim == 2) != (pulse.goal.aims is None):
+    if (pulse.gates.ndim == 2) != pulse.goal.needs_coupling:
         raise ValueError("its gates and its target disagree")
     if pulse.limits.exceeded(waveform.field):
         raise ValueError("its samples exceed its coil_limit")

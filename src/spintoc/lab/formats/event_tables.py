@@ -21,9 +21,8 @@ from spintoc.lab.tables.table import HEAD_ROWS, Header, Table
 from spintoc.lab.tables.text import FileName, require_format
 from spintoc.lab.tables.unused import check_unused
 from spintoc.lab.tables.writer import write_table
-from spintoc.pulses.square_parts import coil_named
 from spintoc.units import Kind, format_si
-from spintoc.waveforms.events import events_of
+from spintoc.waveforms.events import coil_named, events_of
 from spintoc.waveforms.waveform import (
     AXES,
     MAX_SAMPLES,

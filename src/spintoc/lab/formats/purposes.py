@@ -13,9 +13,8 @@ import numpy as np
 
 from spintoc.aliases import Floats
 from spintoc.errors import InputError, warn
-from spintoc.goals.goal import Goal
+from spintoc.goals.goal import Goal, goal_from_data
 from spintoc.goals.purpose import Purpose
-from spintoc.goals.stored import goal_from_data
 from spintoc.hardware.keywords import APART, from_keywords, to_keywords
 from spintoc.hardware.setup import Setup
 from spintoc.lab.tables.text import FileName, require_format

@@ -1,4 +1,4 @@
-"""What a waveform is compared with."""
+"""What a waveform is compared with, and warnings where it was made for another set-up."""
 
 import itertools
 
@@ -11,11 +11,17 @@ from spintoc.evolution.uncoupled import uncoupled_rotations
 from spintoc.goals.gate import GateGoal
 from spintoc.goals.goal import Goal
 from spintoc.goals.parsing import gate_goal
+from spintoc.goals.purpose import counterparts
 from spintoc.goals.sequence import SequenceGoal
+from spintoc.hardware.setup import Setup
 from spintoc.spins.nuclei import Spin
 from spintoc.spins.system import SpinSystem
+from spintoc.units import format_si
 from spintoc.waveforms.train import Train
 from spintoc.waveforms.waveform import Waveform, WaveformLike, as_waveform
+
+_SAME_COUPLING = 0.02  # of the strongest; a J that was merely measured anew gets no warning
+_NOTICEABLE = 1e-3  # radians of a coupling's phase, which cost an infidelity of 2e-7
 
 
 def stated_goal(
@@ -72,7 +78,7 @@ def uncoupled_goal(
     waveform: WaveformLike, system: SpinSystem, gates: GatesLike | Goal | None
 ) -> Goal:
     """Return the target for spins without their couplings."""
-    if (goal := goal_for(waveform, system, gates)).aims is not None:
+    if not (goal := goal_for(waveform, system, gates)).needs_coupling:
         return goal
     if gates is not None and not isinstance(gates, Goal):
         raise InputError(
@@ -83,3 +89,42 @@ def uncoupled_goal(
         "what it ideally does to uncoupled spins."
     )
     return GateGoal(su2.to_matrix(uncoupled_rotations(system.spins, as_waveform(waveform))))
+
+
+def warn_of_mismatch(waveform: Waveform, setup: Setup) -> None:
+    """Warn of fields beyond the set-up's limits, and of a shape that relies on other couplings."""
+    purpose = waveform.purpose
+    beyond = setup.limits.exceeded(waveform.once.field)
+    # Pre-distortion overdrives on purpose, and an export has had its own check.
+    if beyond and not (purpose and purpose.exported_for):
+        warn(f"{beyond} It is simulated as it is; design with this set-up to keep within it.")
+    model = purpose.designed_for if purpose else None
+    if model and model.system.pairs and _couplings_differ(model.system, setup.system):
+        warn(
+            f"The waveform is shaped for the couplings of {model.system}, and the set-up holds "
+            f"{setup.system}. Design with this set-up to allow for its own."
+        )
+
+
+def warn_of_padding(waveform: Waveform, system: SpinSystem) -> None:
+    """Say so if an export's padding is long enough to show in a simulation of all its samples."""
+    purpose = waveform.purpose
+    if not purpose or not purpose.gate_window:
+        return
+    start, end = purpose.gate_window
+    padding = waveform.duration - (end - start)
+    if 2 * np.pi * abs(system.couplings).max() * padding > _NOTICEABLE:
+        warn(
+            f"The pulse runs from {format_si(start, 's', 7)} to {format_si(end, 's', 7)} of these "
+            f"volts, and the coupling's evolution in the other {format_si(padding, 's')} counts "
+            "as error here. For the gate alone, give the design, or see `spintoc export`."
+        )
+
+
+def _couplings_differ(designed: SpinSystem, sample: SpinSystem) -> bool:
+    if (sources := counterparts(sample.spins, designed.spins)) is None:
+        return False  # other nuclei are reported where the target is looked up
+    expected = designed.couplings[np.ix_(sources, sources)]
+    unlike = sample.gammas[:, None] != sample.gammas  # a group's inner couplings do nothing
+    gap = abs(expected - sample.couplings)[unlike].max(initial=0.0)
+    return bool(gap > _SAME_COUPLING * abs(designed.couplings).max())
