@@ -6,6 +6,7 @@ import numpy as np
 
 from spintoc.aliases import Floats, Ints
 from spintoc.errors import InputError
+from spintoc.goals.operation import Operation
 from spintoc.pulses.engine.layout import DENSE, PAIR, UNCOUPLED, Drive, Spins, new_point, sweep_room
 from spintoc.pulses.engine.linearise import linearise
 from spintoc.pulses.engine.pair import as_rotation
@@ -140,7 +141,7 @@ class Model:
         problem, (system, goal, _) = self.problem, self.problem.searched
         fastest = float(abs(system.gammas).max())
         real, imaginary = np.zeros((0, 0)), np.zeros((0, 0), dtype=complex)
-        if not system.pairs:
+        if not problem.is_joint:
             aims = problem.species_aims
             rates = self.rates(tuple(aims))
             target = np.array(
@@ -151,7 +152,7 @@ class Model:
         gammas, coupling, residual = as_qubits(system, goal)
         rates, coupling = -gammas / fastest, coupling / self.rate
         left, right, free = residual
-        if len(gammas) == len(system) == 2 and len(free) == 1:
+        if len(gammas) == len(system) == 2 and len(free) == 1 and isinstance(goal, Operation):
             speed = np.array([2 * coupling[0, 0].real])
             return Spins(
                 PAIR, 15, rates, as_rotation(left), speed, imaginary, imaginary, imaginary, real
