@@ -3,6 +3,7 @@ import os
 # The tests already run one to a core; BLAS threads on top of that only wait for each other.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import gc
 from collections import namedtuple
 
 import numpy as np
@@ -27,6 +28,10 @@ Outcome = namedtuple("Outcome", "status out err")
 def pytest_configure(config):
     if getattr(config.option, "dist", "no") == "load":  # what `-n` means by itself
         config.option.dist = "worksteal"  # a few tests take far longer than the rest
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or the collector keeps searching all that SciPy, QuTiP and Numba have imported
 
 
 @pytest.fixture(scope="session", autouse=True)

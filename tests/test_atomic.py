@@ -158,6 +158,7 @@ def test_every_folder_made_for_a_failed_set_is_removed(folder):
     assert not (folder / "a").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "held"),
     [

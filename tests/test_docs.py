@@ -14,6 +14,7 @@ import pytest
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
+QUICK = {"README", "files", "generators", "index", "samples", "tables"}
 SLOW = "spintoc reproduce --out reproduced"  # runs once, as the example in its help
 
 
@@ -23,8 +24,11 @@ def blocks(page):
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if any(kind in ("python", "sh") for kind, _, _ in blocks(page))],
-    ids=lambda page: page.stem,
+    [
+        pytest.param(page, id=page.stem, marks=() if page.stem in QUICK else pytest.mark.slow)
+        for page in PAGES
+        if any(kind in ("python", "sh") for kind, _, _ in blocks(page))
+    ],
 )
 def test_examples_run(page, cli):
     namespace = {"__name__": "__main__"}

@@ -49,6 +49,7 @@ def test_known_coupling_times(name, cycles, hertz):
     assert gate_goal(PAIR, name).coupling_time(hertz, 0) == pytest.approx(cycles / 221.9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hertz", [100.0, -100.0])
 def test_nothing_reached_beats_the_coupling_time(hertz, rng):
     """Free evolution with instant gates between, and then a miss, is never under the bound."""

@@ -15,6 +15,7 @@ import spintoc
 PACKAGE = Path(spintoc.__file__).parent
 GUIDE = (Path(__file__).parent.parent / "CONTRIBUTING.md").read_text(encoding="utf-8")
 FLOORS = [path.replace("/", ".") for path in re.findall(r"^\| `([\w/]+)/` \|", GUIDE, re.MULTILINE)]
+DESIGNERS = {"design", "design_pairs", "cnot", "composite_pulse", "length_tradeoff"}
 
 
 def floor(module):
@@ -66,9 +67,11 @@ def test_imports_run_down_the_floors_and_never_in_a_circle():
 @pytest.mark.parametrize("module", [spintoc, spintoc.sim, spintoc.lab, spintoc.plot])
 def test_public_names_load_and_are_documented(module):
     for name in module.__all__:
-        written = getattr(module, name).__doc__
-        # A dataclass without a docstring is given its signature as one.
-        assert written and not written.startswith(f"{name}("), name
+        value = getattr(module, name)
+        text = value.__doc__ or ""
+        # Dataclasses and named tuples make up "Name(fields)", and an instance shows its type's.
+        assert text and not text.startswith(f"{getattr(value, '__name__', name)}("), name
+        assert text != type(value).__doc__, name
 
 
 def test_every_floor_in_the_guide_exists():
@@ -81,6 +84,22 @@ def test_the_version_is_that_of_the_command_and_of_the_latest_release_or_newer(c
     assert Version(spintoc.__version__) >= max(released)
 
 
+def test_no_test_designs_a_pulse_on_import():
+    def called(node):
+        if isinstance(node, ast.Call):
+            yield ast.unparse(node.func).rpartition(".")[2]
+        is_function = isinstance(node, ast.FunctionDef | ast.Lambda)
+        for child in (
+            getattr(node, "decorator_list", []) if is_function else ast.iter_child_nodes(node)
+        ):
+            yield from called(child)
+
+    for path in Path(__file__).parent.rglob("test_*.py"):
+        names = set(called(ast.parse(path.read_text(encoding="utf-8"))))
+        assert not names & DESIGNERS, f"{path.name}: use a fixture"
+
+
+@pytest.mark.slow
 def test_help_loads_nothing_heavy():
     done = python(
         "import sys; from spintoc.cli._main import main; main(['--help']);"
@@ -90,6 +109,7 @@ def test_help_loads_nothing_heavy():
     assert done.stdout.strip().endswith("set()")
 
 
+@pytest.mark.slow
 def test_an_exact_design_and_its_proof_need_no_compiler():
     done = python(
         "import sys; from spintoc.cli._main import main;"
@@ -100,6 +120,7 @@ def test_an_exact_design_and_its_proof_need_no_compiler():
     assert done.stdout.strip().endswith("False")
 
 
+@pytest.mark.slow
 def test_compiling_is_announced_once_and_then_cached(tmp_path):
     code = "from spintoc.algebra.su2_kernels import cos_and_sinc as f; print(f(0.0))"
     first, second = (python(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
@@ -108,6 +129,7 @@ def test_compiling_is_announced_once_and_then_cached(tmp_path):
     assert "compiling" not in second.stderr
 
 
+@pytest.mark.slow
 def test_kernels_run_with_nowhere_to_cache():
     done = python(
         "from numba.core import caching\n"

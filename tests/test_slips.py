@@ -55,6 +55,7 @@ def test_a_wrong_argument_is_named(pulse, slip, advice):
         slip(pulse)
 
 
+@pytest.mark.slow
 def test_a_mat_file_cut_between_its_arrays_is_refused(pulse, tmp_path):
     (path,) = lab.write_waveform(tmp_path / "p.mat", pulse, comments=["a note"])
     whole = path.read_bytes()

@@ -25,6 +25,7 @@ def assert_same(ours, theirs):
     np.testing.assert_allclose(ours.waveform.field, theirs.waveform.field, atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [composite_pulse, design])
 @pytest.mark.parametrize("gates", [*(pair.split(",") for pair in GATES), [[[0, 1], [1, 0]], "I"]])
 def test_pulses_for_gates(make, gates, rng):
@@ -34,6 +35,7 @@ def test_pulses_for_gates(make, gates, rng):
         assert_same(make(nudged_spins(rng), matrices, 5e-4, sample_rate=1e6), usual)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("end", ["-z,z", "z,-z", "-z,-z", "x,z", "x,-x"])
 def test_pulses_for_states(end, rng):
     request = {"from_": "z,z", "to": end, "max_field": 5e-4}
@@ -42,6 +44,7 @@ def test_pulses_for_states(end, rng):
         assert_same(design(nudged_spins(rng), **request), usual)
 
 
+@pytest.mark.slow
 def test_the_composite_cnot(monkeypatch, rng):
     monkeypatch.setattr(sequences, "as_gate", lambda name: nudged(name, rng))
     for _ in range(6):

@@ -168,6 +168,7 @@ def trace():
     return Trace(np.arange(len(volts)) * 2.5e-7, volts, ("x", "y", "z"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("call", "value", "unit"), ROWS)
 def test_units_survive(call, value, unit):
     symbol, size = unit

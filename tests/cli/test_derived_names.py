@@ -13,6 +13,7 @@ def contents():
     return {path: path.read_bytes() for path in Path().rglob("*.csv")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("first", "second"),
     [
@@ -37,6 +38,7 @@ def test_a_second_sweep_spares_the_first(cli, first, second):
     assert ("replaces the earlier sweep" in again.err) == ("--out" not in second)
 
 
+@pytest.mark.slow
 def test_benchmarking_spares_the_sequences_of_another_run(cli):
     assert cli(*RB).status == cli(*RB).status == 0
     before = contents()

@@ -38,6 +38,7 @@ def test_qutip_replays_the_file(cli, spins):
     assert found < 1e-9
 
 
+@pytest.mark.slow
 def test_summary_certificate_and_plot(cli):
     outcome = cli(*arguments(plot="pulse.png"), "--certify")
     assert "60.7 us (time-optimal)" in outcome.out
@@ -48,6 +49,7 @@ def test_summary_certificate_and_plot(cli):
     assert 0 < 1 - found["lower_bound_s"] / found["duration_s"] <= 1e-6
 
 
+@pytest.mark.slow
 def test_the_file_of_a_refined_pulse_holds_the_drive(cli):
     found = json.loads(cli(*arguments(rise_time="5us", out="drive.csv"), "--json").out)
     step, field = read_csv("drive.csv")

@@ -20,6 +20,7 @@ def run(cli):
     return as_json
 
 
+@pytest.mark.slow
 def test_reproduce(cli):
     outcome = cli("reproduce", "--out", "new/folder", "--json")
     assert outcome.status == 0
@@ -37,6 +38,7 @@ def test_reproduce(cli):
     assert Path("new/folder/comparison.md").read_text(encoding="utf-8") in manual
 
 
+@pytest.mark.slow
 def test_simulate_takes_designs_waveforms_and_volts(run):
     run("design", *PAIR, "--gates=y180,I", "--out=p.json", "--out=p.npz")
     Path("s.toml").write_text(
@@ -56,6 +58,7 @@ def test_simulate_takes_designs_waveforms_and_volts(run):
     assert uncompensated["infidelity"] > 0.3
 
 
+@pytest.mark.slow
 def test_a_refined_pulses_budget_starts_from_its_chain(run):
     run("design", *PAIR, "--gates=y180,I", "--rise-time=5us", "--out=p.json")
     budget = run("simulate", "p.json", "--setup=paper")["budget"]
@@ -64,6 +67,7 @@ def test_a_refined_pulses_budget_starts_from_its_chain(run):
     assert budget["alone"]["waveform"] < 1e-6
 
 
+@pytest.mark.slow
 def test_benchmarking_writes_sequences_and_refits_its_own_table(run):
     simulated = run(
         "rb",

@@ -7,9 +7,13 @@ from oracles import infidelity, kron, play, rot
 
 from spintoc import SpinSystem, Waveform, design, lab, sim
 
-PULSE = design("1H,13C", "y180,I", 5e-4, sample_rate=1e6)
 SWEEP = ("sweep", "--setup", "paper", "--axis", "x", "--up-to", "1mT", "--points", 3)
 SPECTRUM = ("spectrum", "--setup", "paper")
+
+
+@pytest.fixture(scope="module")
+def pi_pulse():
+    return design("1H,13C", "y180,I", 5e-4, sample_rate=1e6)
 
 
 @pytest.mark.parametrize("command", [SWEEP, SPECTRUM])
@@ -36,9 +40,9 @@ def test_an_option_without_effect_is_named(cli, command, idle):
     assert outcome.err.startswith(f"Warning: {idle} has no effect") if idle else not outcome.err
 
 
-def test_robustness_takes_the_spins_and_target_from_the_file(cli):
-    lab.write_waveform("own.csv", PULSE.waveform)
-    lab.write_waveform("bare.csv", Waveform(PULSE.waveform.field, 1e6))
+def test_robustness_takes_the_spins_and_target_from_the_file(pi_pulse, cli):
+    lab.write_waveform("own.csv", pi_pulse.waveform)
+    lab.write_waveform("bare.csv", Waveform(pi_pulse.waveform.field, 1e6))
     options = ("--points", 5, "--span", "3%", "--json")
     stated = ("--spins", "1H,13C", "--gates", "y180,I", "--max-field", "500uT")
     own, bare = (
@@ -50,10 +54,10 @@ def test_robustness_takes_the_spins_and_target_from_the_file(cli):
     assert cli("robustness", "own.csv", "--max-field", "500").status == 1
 
 
-def test_a_map_passes_a_predistorted_waveform_through_its_chain():
+def test_a_map_passes_a_predistorted_waveform_through_its_chain(pi_pulse):
     chain = sim.DriveChain(gain_error=0.05, tesla_per_volt=2e-4)
     setup = sim.Setup(SpinSystem("1H,13C"), 6e-4, chain)
-    drive = lab.to_voltages(PULSE, setup, predistort=True).voltages.past_the_diodes(setup)
+    drive = lab.to_voltages(pi_pulse, setup, predistort=True).voltages.past_the_diodes(setup)
     reached = play(1.05 * 0.9 * drive.field, drive.step, ["1H", "13C"])
     fidelity = sim.robustness_map(drive, points=3).fidelity
     assert fidelity[1, 1, 1] > 1 - 1e-6
@@ -61,10 +65,10 @@ def test_a_map_passes_a_predistorted_waveform_through_its_chain():
     assert 1 - fidelity[0, 0, 0] == pytest.approx(expected)
 
 
-def test_a_file_for_another_sample_or_bench_draws_a_warning(cli):
+def test_a_file_for_another_sample_or_bench_draws_a_warning(pi_pulse, cli):
     lab.write_waveform("other.csv", design("1H,31P", "y180,I", 5e-4).waveform)
     assert "is for 1H, 31P" in cli(*SPECTRUM, "other.csv").err
     setup = sim.Setup(SpinSystem("1H,13C"), 5e-4, sim.DriveChain(tesla_per_volt=3e-4))
-    lab.write_waveform("volts.csv", lab.to_voltages(PULSE, setup).voltages)
+    lab.write_waveform("volts.csv", lab.to_voltages(pi_pulse, setup).voltages)
     places = ("--x=a@1", "--y=a@2", "--z=b@1", "--dry-run")
     assert "another load, gain" in cli("upload", "volts.csv", "--setup", "paper", *places).err

@@ -22,6 +22,7 @@ def save(name, values, header="time_s,signal"):
     np.savetxt(name, np.column_stack([TIME, values]), "%.6f", ",", header=header, comments="")
 
 
+@pytest.mark.slow
 def test_a_headerless_signal_says_what_is_assumed(cli, rng):
     save("s.txt", signal(rng), "")
     outcome = cli("fit", "s.txt", "--json", "--plot", "fit.png")
@@ -65,6 +66,7 @@ def test_an_option_that_contradicts_the_file_is_refused(cli, rng):
         assert f"Leave out {option.partition('=')[0]}" in cli("fit", "s.csv", option).err
 
 
+@pytest.mark.slow
 def test_the_setup_changes_only_when_asked_and_plausible(cli, rng):
     Path("lab.toml").write_text(LAB)
     for name, size, frequency in (("good", 1, 221.5), ("odd", 1, 200), ("empty", 0, 1)):
@@ -82,6 +84,7 @@ def test_the_setup_changes_only_when_asked_and_plausible(cli, rng):
     assert "# fresh" in Path("lab.toml").read_text()
 
 
+@pytest.mark.slow
 def test_gain_from_signal_files(cli, rng):
     Path("lab.toml").write_text(LAB)
     volts = np.linspace(0, 4, 25)
@@ -101,6 +104,7 @@ def test_gain_from_signal_files(cli, rng):
     assert "line 5: there is no signal file" in cli(*command.split()).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("first", "floor"), [(0, 0.0), (3, -0.336)])
 def test_benchmarking_from_signal_files(cli, rng, first, floor):
     lengths = np.array([first, 8, 16, 32, 64, 128, 400])

@@ -62,6 +62,7 @@ def test_commands_are_listed_as_the_workflow(cli):
     assert [word for word in words if word in path] == path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", FLAGS)
 def test_flags_are_plain_and_options_stand_in_panels(cli, command):
     text = help_of(cli, command)
@@ -72,6 +73,7 @@ def test_flags_are_plain_and_options_stand_in_panels(cli, command):
 
 
 # The example of `reproduce` is slow, and test_experiments.py runs it.
+@pytest.mark.slow
 @pytest.mark.parametrize("command", [name for name in COMMANDS if name != "spintoc reproduce"])
 def test_each_example_runs_and_reports_in_json(cli, inputs, tmp_path, command):
     shutil.copytree(inputs, tmp_path, dirs_exist_ok=True)
@@ -100,6 +102,7 @@ def test_a_sequence_in_json_lasts_as_long_as_its_parts(cli, inputs):
     assert found["files"] == ["e.csv"]
 
 
+@pytest.mark.slow
 def test_values_may_start_with_a_minus_sign(cli):
     start = ["--spins", "1H,13C", "--max-field", "500uT", "--json"]
     for command, option, value in (
@@ -129,6 +132,7 @@ def test_arguments_may_start_with_a_minus_sign(cli, line):
     assert "--reqeat" in cli("sequence", *line.split(), "--reqeat").err
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt" or not shutil.which("bash"), reason="needs bash")
 def test_bash_completes_commands_and_options(tmp_path):
     program = tmp_path / "spintoc"

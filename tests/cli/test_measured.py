@@ -26,6 +26,7 @@ def calibrate(cli):
     return lambda *arguments: cli("calibrate", *arguments, "--setup=bench.toml")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options", "column", "rise"),
     [
@@ -61,6 +62,7 @@ def test_time_axes(name, start, step):
     assert len(trace.channels) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "unit", "command", "doubt"),
     [
@@ -107,6 +109,7 @@ def test_options_without_effect_say_so(cli, option):
     assert f"{option.split('=')[0]} has no effect" in done.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -124,6 +127,7 @@ def test_too_much_is_refused_at_once(cli, options, message):
     assert message in done.err
 
 
+@pytest.mark.slow
 def test_pint_arrays_keep_their_units():
     trace = spintoc.read_trace(FAULTS / "step_ok.csv")
     time, volts = 1e6 * trace.time * UNITS.us, 1e3 * trace.volts[:, 1] * UNITS.mV

@@ -46,6 +46,7 @@ def sweep(axis, volts, rng, signed=False, noise=0.005):
     return 37 * rng.normal(shape if signed else abs(shape), noise)
 
 
+@pytest.mark.slow
 def test_the_whole_loop_through_files(cli, rng):
     def run(*arguments):
         outcome = cli(*arguments, "--json")
@@ -111,6 +112,7 @@ def test_the_whole_loop_through_files(cli, rng):
     assert np.linalg.norm(field, axis=1).max() < 1.002 * 5e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("axis", "signed", "lowest"), [(0, False, 0), (1, True, -4), (2, False, 0), (2, True, -4)]
 )
@@ -127,6 +129,7 @@ def test_gain_uncertainties_cover_the_truth(axis, signed, lowest, rng):
     assert 0.5 < np.sqrt(np.mean(np.square(pulls))) < 1.6
 
 
+@pytest.mark.slow
 def test_sweeps_that_fix_nothing_are_refused(rng):
     volts = np.linspace(2.1, 5, 60)
     with pytest.raises(InputError, match="two different calibrations"):
@@ -149,6 +152,7 @@ def test_response_from_a_step_or_a_pulse(height, end, bandwidth, rng):
     assert fit.scope_tesla_per_volt(chain, height) == pytest.approx(SCOPE, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_traces_that_are_no_step_are_refused(rng):
     time = STEP * np.arange(5000)
     ringing = (time > 1e-5) * (1 - np.exp(-(time - 1e-5) / 1e-5) * np.cos(1e6 * (time - 1e-5)))
@@ -172,6 +176,7 @@ def test_export_reports_what_the_bench_then_does():
     assert not found.voltages.volts[[0, -1]].any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [design, composite_pulse])
 @pytest.mark.parametrize(
     "chain",
@@ -214,6 +219,7 @@ def test_what_the_generator_cannot_do_is_refused():
             lab.to_voltages(*arguments, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("starts", [(0, 0, 0), (3e-6, -8e-6, 2e-5)])
 def test_verify_aligns_separate_captures(starts, rng):
     pulse = design(PAIR, "y180,I", 5e-4)
@@ -227,6 +233,7 @@ def test_verify_aligns_separate_captures(starts, rng):
     assert infidelity(kron(found.gates), play(field, STEP, PAIR)) < 10 * found.noise_floor < 1e-4
 
 
+@pytest.mark.slow
 def test_verify_follows_a_refined_design_and_refuses_wrong_traces(rng):
     pulse = design(PAIR, "y180,I", 5e-4, rise_time=5e-6)
     trace = scope(coil_field(lab.to_voltages(pulse, calibrated()).voltages.volts), rng)

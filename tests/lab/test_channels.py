@@ -92,6 +92,7 @@ def test_numbers_that_cannot_all_be_places_are_names(headings):
     assert find_channels(trace(headings), [4, "2", 3]) == [2, 0, 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("channels", [None, (1, 2, 3), ["1", " 2", "3"]])
 @pytest.mark.parametrize(
     "headings", ["CH1,CH2,CH4", "1,2,4", "CH1,CH3,CH4", "CH2,CH3,CH4", "CH1,CH2,!CH3,CH4"]

@@ -66,6 +66,7 @@ def near(value):
     return pytest.approx(value, rel=2e-3, abs=2e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("suffix", ["json", "csv", "npz", "mat"])
 def test_files_keep_the_target_and_the_limits(tmp_path, kind, suffix):
@@ -102,6 +103,7 @@ def test_exports_are_what_they_report(tmp_path, kind, suffix):
     assert found.infidelity < pulse.infidelity + 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_traces_verify_and_show_a_gain_error(kind, recwarn):
     pulse, setup = design(kind), bench(kind)
@@ -118,6 +120,7 @@ def test_traces_verify_and_show_a_gain_error(kind, recwarn):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_is_drawn(kind):
     pulse = design(kind)
@@ -130,6 +133,7 @@ def test_free_evolution_entangles_at_the_speed_limit():
     assert abs(found) == pytest.approx(np.outer(np.pi / 2 * 200 * time, np.ones(3)), abs=1e-7)
 
 
+@pytest.mark.slow
 def test_a_loaded_design_reads_as_the_fresh_one(tmp_path):
     fresh = spintoc.design(SPINS, "x90,I", coil_limit="200uT,0,200uT", sample_rate="100kHz")
     lab.save_design(tmp_path / "d.json", fresh)
@@ -174,6 +178,7 @@ def test_a_design_on_the_levels_stays_there_and_another_comes_within_the_limits(
         lab.to_voltages(design("cnot"), bench("box"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("parts", "rise_time"), [(20, 3e-6), (1, 1e-6)])
 def test_predistortion_of_a_cnot_reports_the_gate_between_its_ramps(parts, rise_time):
     pulse, setup = design("cnot"), bench("cnot", rise_time=rise_time)
@@ -212,6 +217,7 @@ def test_two_coils_need_two_channels():
         lab.verify(design("box"), each, 1e-3)
 
 
+@pytest.mark.slow
 def test_the_commands_on_a_slow_cnot(cli):
     Path("lab.toml").write_text(
         'format = 1\nmax_field = "1 mT"\n[sample]\npreset = "formic acid"\n'

@@ -34,6 +34,7 @@ def replay(trace, pulses=2):
     return infidelity(reached, kron([rot("x", 90 * pulses), np.eye(2)]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delay", ["10us", "2ms", "3ms", "20.0004ms"])
 @pytest.mark.parametrize("rate", [1e6, 2.5e6, 7.3e6])
 def test_the_figure_is_that_of_a_replay(pulse, delay, rate):
@@ -44,12 +45,14 @@ def test_the_figure_is_that_of_a_replay(pulse, delay, rate):
     assert found.delays == pytest.approx(1.234e-3, abs=0.5 / rate)
 
 
+@pytest.mark.slow
 def test_a_train_with_nothing_recorded_around_it(pulse):
     played = sequence("0.3ms", pulse, "0.7003ms", repeat=21)
     trace = recorded(played, 2e6, before=-3e-4, after=-7e-4)
     assert lab.verify(played, trace, 1).infidelity == pytest.approx(replay(trace, 21), abs=1e-11)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outside", [0, 1e-5, 2e-3])
 def test_an_offset_is_removed_and_noise_stays_near_its_floor(pulse, outside, rng):
     played = sequence(pulse, "3ms", pulse)
@@ -59,6 +62,7 @@ def test_an_offset_is_removed_and_noise_stays_near_its_floor(pulse, outside, rng
     assert found.infidelity < 5 * found.noise_floor < 1e-2
 
 
+@pytest.mark.slow
 def test_a_field_in_the_delay_is_no_baseline(pulse):
     played = sequence(pulse, "3ms", pulse)
     trace = recorded(played)

@@ -93,6 +93,7 @@ delays = st.integers(0, 2000).map(lambda samples: samples / RATE)
 stores = st.sampled_from(["csv", "npz", "mat"])
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(
     first=designs | st.just("cnot"),
@@ -145,6 +146,7 @@ def test_any_chain_reports_the_infidelity_of_an_independent_replay(
     assert reported == pytest.approx([truth] * len(reported), rel=1e-5, abs=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["csv", "npz", "mat"])
 def test_a_shaped_pulse_is_never_corrected_twice(cli, folder, suffix):
     name = f"r.{suffix}"
@@ -244,6 +246,7 @@ def test_outer_delays_are_part_of_the_target_of_a_plain_waveform():
     assert found.infidelity == pytest.approx(truth, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("error", [1e-3, -1e-3, 0.02])
 def test_the_ratio_error_costs_no_more_than_its_bound(error):
     setup = bench(rise_time="1us")
@@ -371,6 +374,7 @@ def test_pint_arrays_keep_their_units():
         assert np.allclose(read([10.2, 20.2] * units.us), read([10.2e-6, 20.2e-6]), atol=1e-15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["s.csv", "v.arb"])
 def test_verify_takes_a_sequence_and_finds_channels_by_name(cli, folder, name):
     lab.write_waveform("s.csv", spintoc.sequence(pulse(), "100us", pulse("I,x90")))
@@ -384,6 +388,7 @@ def test_verify_takes_a_sequence_and_finds_channels_by_name(cli, folder, name):
     assert found["infidelity"] == pytest.approx(json.loads(done.out)["infidelity"], rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_long_target_spans_several_notes_or_is_left_out_with_a_word(tmp_path, rng):
     def train(count):
         blips = (spintoc.Waveform(rng.normal(size=(1, 3)) * 1e-4, RATE) for _ in range(count))

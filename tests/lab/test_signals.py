@@ -24,6 +24,7 @@ def frequencies(fit):
     return [line.frequency for line in fit.lines]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "jitter"), [(0, "samples"), (3, "stamps")])
 def test_five_lines_come_out_of_every_defect(seed, jitter):
     made = made_signal(seed)
@@ -37,6 +38,7 @@ def test_five_lines_come_out_of_every_defect(seed, jitter):
         assert abs(line.width - 1 / (np.pi * made.lifetime)) < 4 * line.width_sigma
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [5, 2086])
 def test_without_a_sample_there_is_only_hum(seed):
     fit = lab.fit_signal(*made_signal(seed, sample=False)[:2])
@@ -44,6 +46,7 @@ def test_without_a_sample_there_is_only_hum(seed):
     assert "no line" in repr(fit)
 
 
+@pytest.mark.slow
 def test_uncertainties_are_the_scatter_in_coloured_noise(rng):
     time, scores = TIME[:1500], []
     for _ in range(40):
@@ -144,6 +147,7 @@ def test_couplings_among_like_spins_are_not_determined(noise):
     assert found.system.pairs["A", "B"] == -12
 
 
+@pytest.mark.slow
 def test_another_sample_is_doubted_or_refused(noise):
     fit = lab.fit_signal(TIME, ringing(200) + noise)
     with pytest.warns(SpintocWarning, match="implausible"):
@@ -152,6 +156,7 @@ def test_another_sample_is_doubted_or_refused(noise):
         lab.fit_sample(fit, SpinSystem("1H,13C", 100.0))
 
 
+@pytest.mark.slow
 def test_lines_far_above_the_noise_are_not_steered_by_each_other(noise):
     values = sum(
         ringing(11 * k, size / 2, lifetime)
@@ -162,6 +167,7 @@ def test_lines_far_above_the_noise_are_not_steered_by_each_other(noise):
     assert frequencies(fit) == pytest.approx([11, 22, 33, 44, 55], abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "added", [{1500: 60, 4000: -3000, 4001: -50, 7000: 30}, {9999: 200}], ids=["within", "last"]
 )

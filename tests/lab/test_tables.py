@@ -25,6 +25,7 @@ TABLES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", TABLES)
 def test_a_table_cut_anywhere_is_refused(tmp_path, kind):
     (headings, rows, read), path = TABLES[kind], tmp_path / "t.csv"

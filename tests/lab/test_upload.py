@@ -6,8 +6,12 @@ from oracles import infidelity, kron, play
 from spintoc import InputError, InstrumentError, SpinSystem, design, lab, sim
 
 SETUP = sim.Setup(SpinSystem("1H,13C"), 5e-4, sim.DriveChain(tesla_per_volt=2e-4, diode_drop=0.6))
-VOLTS = lab.to_voltages(design("1H,13C", "y180,I", 5e-4), SETUP).voltages
 QUICK = {"backend": "@py", "timeout": 0.5}
+
+
+@pytest.fixture(scope="module")
+def exported():
+    return lab.to_voltages(design("1H,13C", "y180,I", 5e-4), SETUP).voltages
 
 
 @pytest.fixture
@@ -55,12 +59,12 @@ def test_what_the_generators_hold_makes_the_gate(boxes, gates, load):
 
 
 @pytest.mark.parametrize("boxes", [["33522A", "33521A"], ["33522B", "33521B"]], indirect=True)
-def test_the_other_models_take_the_same_commands(boxes):
-    lab.upload(VOLTS, wiring(boxes), backend="@py")
+def test_the_other_models_take_the_same_commands(exported, boxes):
+    lab.upload(exported, wiring(boxes), backend="@py")
     held = [channel.volts() for box in boxes for channel in box.channels.values()]
-    np.testing.assert_allclose(np.column_stack(held), VOLTS.volts, atol=1e-7)
+    np.testing.assert_allclose(np.column_stack(held), exported.volts, atol=1e-7)
     with pytest.raises(InstrumentError, match="one channel"):
-        lab.upload(VOLTS, wiring(boxes) | {"z": (boxes[1].address, 2)}, **QUICK)
+        lab.upload(exported, wiring(boxes) | {"z": (boxes[1].address, 2)}, **QUICK)
 
 
 @pytest.mark.parametrize(("load", "setting"), [("50 ohm", "50"), ("high", "INF")])
@@ -78,24 +82,24 @@ def test_voltage_limits_stay_on_and_are_no_obstacle(boxes, load, setting, sign, 
 
 
 @pytest.mark.parametrize("left", ["INF", "75"])
-def test_a_load_that_voltage_limits_lock_is_explained(boxes, left):
+def test_a_load_that_voltage_limits_lock_is_explained(exported, boxes, left):
     boxes[1].channels[1].load, boxes[1].channels[1].limits = left, (-4, 4)
     with pytest.raises(InstrumentError, match=r"-221.* switch the limits off.* used are off"):
-        lab.upload(VOLTS, wiring(boxes), output_on=True, **QUICK)
+        lab.upload(exported, wiring(boxes), output_on=True, **QUICK)
     assert outputs(boxes) == [False] * 3
 
 
-def test_rate_and_filter_follow_any_earlier_ones(boxes):
+def test_rate_and_filter_follow_any_earlier_ones(exported, boxes):
     for rate, output_filter in [(1e7, "off"), (1e8, "step"), (62.5e6, "off"), (1.6e8, "normal")]:
-        volts = lab.Voltages(VOLTS.volts, rate)
+        volts = lab.Voltages(exported.volts, rate)
         lab.upload(volts, wiring(boxes), output_filter=output_filter, backend="@py")
         held = boxes[1].channels[1].settings
         assert float(held["FUNC:ARB:SRAT"]) == rate
         assert output_filter.upper().startswith(held["FUNC:ARB:FILT"])
 
 
-def test_one_channel_of_two_is_parted_from_the_other(boxes):
-    one_axis = lab.Voltages(VOLTS.volts * [1, 0, 0], 1e7)
+def test_one_channel_of_two_is_parted_from_the_other(exported, boxes):
+    one_axis = lab.Voltages(exported.volts * [1, 0, 0], 1e7)
     lab.upload(one_axis, {"x": (boxes[0].address, 1)}, backend="@py")
     ours, other = boxes[0].channels.values()
     np.testing.assert_allclose(ours.volts(), one_axis.volts[:, 0], atol=1e-7)
@@ -111,18 +115,18 @@ def test_one_channel_of_two_is_parted_from_the_other(boxes):
         ("SOUR1:VOLT:LOW?", np.nan, "low level of channel 1"),
     ],
 )
-def test_a_setting_that_did_not_take_stops_the_upload(boxes, query, factor, named):
+def test_a_setting_that_did_not_take_stops_the_upload(exported, boxes, query, factor, named):
     boxes[0].misreads[query] = factor
     with pytest.raises(InstrumentError, match=f"{named} reads back as .* outputs used are off"):
-        lab.upload(VOLTS, wiring(boxes), output_on=True, **QUICK)
+        lab.upload(exported, wiring(boxes), output_on=True, **QUICK)
     assert not any(line.endswith(("1 ON", "2 ON")) for box in boxes for line in box.log)
 
 
-def test_outputs_come_on_last_and_the_dry_run_lists_the_same(boxes):
+def test_outputs_come_on_last_and_the_dry_run_lists_the_same(exported, boxes):
     boxes[1].log = boxes[0].log
-    listed = lab.upload_commands(VOLTS, wiring(boxes), output_on=True)
+    listed = lab.upload_commands(exported, wiring(boxes), output_on=True)
     assert boxes[0].log == []
-    lab.upload(VOLTS, wiring(boxes), output_on=True, backend="@py")
+    lab.upload(exported, wiring(boxes), output_on=True, backend="@py")
     assert outputs(boxes) == [True] * 3
     certain = [line.split("  ")[1].split("<")[0] for line in listed if "<only if" not in line]
     possible = [line.split("  ")[1].split("<")[0] for line in listed]
@@ -131,84 +135,86 @@ def test_outputs_come_on_last_and_the_dry_run_lists_the_same(boxes):
     assert boxes[0].log[-5:] == ["OUTP1 ON", "OUTP2 ON", "SYST:ERR?", "OUTP1 ON", "SYST:ERR?"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["error", "hang", "drop"])
 @pytest.mark.parametrize("command", ["OUTP1 OFF", "SOUR1:DATA:ARB", "SOUR1:BURS:STAT", "OUTP1 ON"])
-def test_any_failure_leaves_every_output_off(boxes, command, fault):
+def test_any_failure_leaves_every_output_off(exported, boxes, command, fault):
     boxes[1].faults[command] = fault
     with pytest.raises(InstrumentError, match="outputs used are off") as raised:
-        lab.upload(VOLTS, wiring(boxes), output_on=True, **QUICK)
+        lab.upload(exported, wiring(boxes), output_on=True, **QUICK)
     assert boxes[1].address in str(raised.value)
     assert ("-222" in str(raised.value)) == (fault == "error")
     assert outputs(boxes) == [False] * 3
 
 
-def test_a_generator_that_stays_silent_is_named(boxes):
+@pytest.mark.slow
+def test_a_generator_that_stays_silent_is_named(exported, boxes):
     boxes[1].faults["OUTP1 ON"] = "die"
     with pytest.raises(InstrumentError, match=f"BY HAND at {boxes[1].address}"):
-        lab.upload(VOLTS, wiring(boxes), output_on=True, **QUICK)
+        lab.upload(exported, wiring(boxes), output_on=True, **QUICK)
     assert outputs(boxes[:1]) == [False] * 2
 
 
-def test_a_wrong_first_instrument_still_switches_the_second_off(boxes):
+def test_a_wrong_first_instrument_still_switches_the_second_off(exported, boxes):
     boxes[0].model = "34461A"
     with pytest.raises(InstrumentError, match="Nothing was changed there"):
-        lab.upload(VOLTS, wiring(boxes), **QUICK)
+        lab.upload(exported, wiring(boxes), **QUICK)
     assert boxes[0].log == ["*IDN?"]
     assert outputs(boxes[1:]) == [False]
 
 
-def test_ctrl_c_leaves_every_output_off(boxes):
+def test_ctrl_c_leaves_every_output_off(exported, boxes):
     def interrupt(done, total):
         if done == total - 2:
             assert outputs(boxes) == [True, True, False]
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        lab.upload(VOLTS, wiring(boxes), output_on=True, progress=interrupt, backend="@py")
+        lab.upload(exported, wiring(boxes), output_on=True, progress=interrupt, backend="@py")
     assert outputs(boxes) == [False] * 3
 
 
-def test_model_and_channels_are_checked_before_loading(boxes):
+def test_model_and_channels_are_checked_before_loading(exported, boxes):
     with pytest.raises(InstrumentError, match="one channel"):
-        lab.upload(VOLTS, wiring(boxes) | {"z": (boxes[1].address, 2)}, **QUICK)
+        lab.upload(exported, wiring(boxes) | {"z": (boxes[1].address, 2)}, **QUICK)
     boxes[1].model = "34461A"
     boxes[1].log.clear()
     with pytest.raises(InstrumentError, match="not a 33511B"):
-        lab.upload(VOLTS, wiring(boxes), **QUICK)
+        lab.upload(exported, wiring(boxes), **QUICK)
     assert boxes[1].log == ["*IDN?"]
     assert not any("SOUR" in command for command in boxes[0].log)
 
 
 @pytest.mark.parametrize(
-    ("volts", "options", "message"),
+    ("change", "options", "message"),
     [
-        (lab.Voltages(2 * VOLTS.volts, 1e7), {}, "above the limit of 5 V"),
-        (lab.Voltages(VOLTS.volts, 1e8), {}, "step filter"),
-        (lab.Voltages(VOLTS.volts, 2e8), {"output_filter": "step"}, "lower rate"),
-        (lab.Voltages(VOLTS.volts[1:], 1e7), {}, "0 V"),
-        (lab.Voltages(np.zeros((1_000_001, 3)), 1e7), {}, "1,000,000"),
-        (VOLTS, {"name": "a;OUTP1 ON"}, "name"),
-        (VOLTS, {"name": "pulse\n"}, "name"),
+        (lambda v: lab.Voltages(2 * v.volts, 1e7), {}, "above the limit of 5 V"),
+        (lambda v: lab.Voltages(v.volts, 1e8), {}, "step filter"),
+        (lambda v: lab.Voltages(v.volts, 2e8), {"output_filter": "step"}, "lower rate"),
+        (lambda v: lab.Voltages(v.volts[1:], 1e7), {}, "0 V"),
+        (lambda v: lab.Voltages(np.zeros((1_000_001, 3)), 1e7), {}, "1,000,000"),
+        (lambda v: v, {"name": "a;OUTP1 ON"}, "name"),
+        (lambda v: v, {"name": "pulse\n"}, "name"),
     ],
 )
-def test_limits_are_checked_before_connecting(boxes, volts, options, message):
+def test_limits_are_checked_before_connecting(exported, boxes, change, options, message):
     with pytest.raises(InputError, match=message):
-        lab.upload(volts, wiring(boxes), **options, **QUICK)
+        lab.upload(change(exported), wiring(boxes), **options, **QUICK)
     assert boxes[0].log == []
 
 
-def test_every_axis_in_use_needs_its_own_channel(boxes):
+def test_every_axis_in_use_needs_its_own_channel(exported, boxes):
     for channels in (
         {},
         {"x": (boxes[0].address, 1)},
         wiring(boxes) | {"z": (boxes[0].address, 1)},
     ):
         with pytest.raises(InputError):
-            lab.upload(VOLTS, channels, **QUICK)
+            lab.upload(exported, channels, **QUICK)
 
 
-def test_the_command(boxes, cli):
-    lab.write_waveform("pulse.arb", VOLTS)
+def test_the_command(exported, boxes, cli):
+    lab.write_waveform("pulse.arb", exported)
     places = [f"--{axis}={address}@{channel}" for axis, (address, channel) in wiring(boxes).items()]
     command = ("upload", "pulse.arb", "--setup", "paper", *places, "--backend", "@py")
     dry = cli(*command, "--dry-run")
@@ -216,5 +222,5 @@ def test_the_command(boxes, cli):
     assert boxes[0].log == []
     done = cli(*command, "--output-on")
     assert done.status == 0 and "glitch" in done.out
-    np.testing.assert_allclose(boxes[1].channels[1].volts(), VOLTS.volts[:, 2], atol=1e-7)
+    np.testing.assert_allclose(boxes[1].channels[1].volts(), exported.volts[:, 2], atol=1e-7)
     assert "No generator is named" in cli(*command[:4]).err

@@ -11,6 +11,7 @@ from spintoc import Geodesic, InputError, certify, solve, solve_many
 METHODS = ["theorem", "branch and bound"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("phase", ["free", "su4"])
 def test_every_reference_row_is_proven(phase, method):
@@ -23,6 +24,7 @@ def test_every_reference_row_is_proven(phase, method):
     assert arguments - {"elementary bound"} == {"integer search", method}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ratio", RATIOS)
 def test_every_stratum_is_vouched_for_and_branch_and_bound_agrees(ratio, rng):
     for kind, targets in families(ratio, 100, rng):
@@ -34,6 +36,7 @@ def test_every_stratum_is_vouched_for_and_branch_and_bound_agrees(ratio, rng):
             assert certify(found[index], gap=1e-4, method="branch and bound").optimal, kind
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ratio", RATIOS)
 def test_no_row_is_vouched_for_beyond_a_control_that_reaches_it(ratio, rng):
     """Random geodesics, on both sides of the first zero, are rivals that the solver never saw."""

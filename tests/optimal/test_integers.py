@@ -59,6 +59,7 @@ def test_agrees_with_brute_force_over_the_theorems_integers(ratio):
         assert found.time == pytest.approx(min(times), rel=1e-11)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("phase", ["free", "su4"])
 @pytest.mark.parametrize("spin", [1, 2])
 @pytest.mark.parametrize("ratio", [*RATIOS, 1 / 3, 2.0, 1.001])

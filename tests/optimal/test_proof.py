@@ -60,6 +60,7 @@ def test_enclosures_hold_in_ball_arithmetic(rng):
     assert closest > 0.5  # so a bound half as large would fail
 
 
+@pytest.mark.slow
 def test_contraction_never_loses_a_root(rng):
     shrunk = 0
     for _ in range(3000):
@@ -76,6 +77,7 @@ def test_contraction_never_loses_a_root(rng):
     assert shrunk > 1000
 
 
+@pytest.mark.slow
 def test_pole_count_and_tail_lemma_against_sampled_rays(rng):
     for _ in range(300):
         rho, t, a, b = rng.uniform([0.02, 0.5, -12, 0.05], [0.5, 30, 40, 12])

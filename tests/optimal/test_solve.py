@@ -20,6 +20,7 @@ part = st.one_of(st.sampled_from([0.0, 1.0, -1.0]), st.integers(-999, 999).map(l
 gates = st.tuples(part, part, part, part).filter(any).map(lambda q: matrices(q / np.linalg.norm(q)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("phase", ["free", "su4"])
 @pytest.mark.parametrize("ratio", sorted({row[1] for row in ROWS}))
 def test_reference_times_and_replay(ratio, phase):
@@ -34,6 +35,7 @@ def test_reference_times_and_replay(ratio, phase):
         np.testing.assert_allclose(strength, 1, atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ratio", [*RATIOS, 1.0002, 1.01e-4, -6491.0])
 def test_every_kind_of_target_is_reached(ratio, rng):
     for kind, targets in families(ratio, 200, rng):
@@ -47,6 +49,7 @@ def test_every_kind_of_target_is_reached(ratio, rng):
             np.testing.assert_allclose(reached, kron(pairs[k]), atol=1e-6, err_msg=kind)
 
 
+@pytest.mark.slow
 def test_global_search_finds_the_reference_times_when_shooting_cannot(monkeypatch):
     monkeypatch.setattr(solve_rows, "NEWTON_STEPS", 0)
     for kind, ratio, pair, times in ROWS[::3]:
@@ -54,6 +57,7 @@ def test_global_search_finds_the_reference_times_when_shooting_cannot(monkeypatc
         assert found.time[0] == pytest.approx(times["free"], rel=1e-8), (kind, ratio)
 
 
+@pytest.mark.slow
 def test_plain_python_gives_the_compiled_pulses(monkeypatch):
     def solve_all():
         found = [solve(row[1], *row[2], phase) for row in ROWS for phase in ("free", "su4")]
@@ -136,6 +140,7 @@ def test_results_pickle():
     assert repr(pickle.loads(pickle.dumps(geodesic))) == repr(geodesic)
 
 
+@pytest.mark.slow
 @given(ratios, gates, gates, gates, phases)
 def test_time_is_unchanged_by_frame_inversion_and_swap(ratio, u1, u2, y, phase):
     time = pytest.approx(solve(ratio, u1, u2, phase).time, rel=1e-7, abs=1e-7)
@@ -144,6 +149,7 @@ def test_time_is_unchanged_by_frame_inversion_and_swap(ratio, u1, u2, y, phase):
     assert solve(1 / ratio, u2, u1, phase).time / abs(ratio) == time
 
 
+@pytest.mark.slow
 @given(ratios, gates, gates, gates, gates, phases)
 def test_lower_bounds_and_triangle_inequality(ratio, u1, u2, v1, v2, phase):
     def phi(u):
@@ -155,6 +161,7 @@ def test_lower_bounds_and_triangle_inequality(ratio, u1, u2, v1, v2, phase):
     assert both <= time + solve(ratio, v1, v2, phase).time + 1e-7
 
 
+@pytest.mark.slow
 @given(gates, gates, gates)
 def test_orbit_is_the_papers_map(u1, u2, y):
     values, vectors = np.linalg.eig(u1)

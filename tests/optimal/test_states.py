@@ -50,6 +50,7 @@ def least_on_a_grid(ratio, targets, points):
     ).fun
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("gamma", "ends", "microseconds"),
     [
@@ -70,6 +71,7 @@ def test_the_records_of_a_separate_search_are_met_and_proven(gamma, ends, micros
     assert 0.999 * geodesic.time <= proof.lower_bound < geodesic.time
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ratio", [0.2514, 0.94, -0.1, -1.0, 3.98])
 def test_random_targets_are_as_short_as_on_a_grid(ratio, rng):
     gate = Rotation.random(random_state=rng).as_quat()
@@ -80,6 +82,7 @@ def test_random_targets_are_as_short_as_on_a_grid(ratio, rng):
         assert 0.98 * geodesic.time <= proof.lower_bound < geodesic.time
 
 
+@pytest.mark.slow
 def test_the_deeper_of_two_dips_in_a_narrow_valley_is_found():
     targets = [(-Z, Z), [[-3.0276156, -0.6356138, 0.839289], [-3.0275125, -0.6413226, 0.8376055]]]
     assert solve_free(-1.0, targets).time < least_on_a_grid(-1.0, targets, 120) * (1 + 1e-8)

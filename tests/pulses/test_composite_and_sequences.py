@@ -59,6 +59,7 @@ def test_sequence_joins_in_order():
             sequence(*parts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hertz", [221.9, -90.0])
 @pytest.mark.parametrize("control", [1, 2])
 def test_cnot(control, hertz):

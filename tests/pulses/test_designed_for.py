@@ -39,12 +39,14 @@ def assert_whole(setup):
     assert np.array_equal(setup.converter.step, BENCH.converter.step)
 
 
+@pytest.mark.slow
 def test_a_design_keeps_its_whole_set_up(pulse, tmp_path):
     assert_whole(pulse.designed_for)
     lab.save_design(tmp_path / "p.json", pulse)
     assert_whole(lab.load_design(tmp_path / "p.json").designed_for)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["w.csv", "w.npz", "w.mat", "w.events.csv"])
 @pytest.mark.parametrize("repeat", [1, 3])
 def test_sequences_trains_and_their_files_keep_it(pulse, tmp_path, name, repeat):
@@ -54,6 +56,7 @@ def test_sequences_trains_and_their_files_keep_it(pulse, tmp_path, name, repeat)
     assert_whole(lab.read_waveform(tmp_path / name).purpose.designed_for)
 
 
+@pytest.mark.slow
 def test_exported_volts_keep_it(pulse, tmp_path):
     lab.write_waveform(tmp_path / "v.arb", lab.to_voltages(pulse, BENCH).voltages)
     assert_whole(lab.read_waveform(tmp_path / "v.arb").purpose.designed_for)
@@ -68,6 +71,7 @@ def test_a_voltage_limit_is_kept_without_a_bit_depth():
     assert sim.robustness_map(train, points=2).fidelity.shape == (2, 2, 2)
 
 
+@pytest.mark.slow
 def test_a_second_design_keeps_to_the_weak_coil_and_bears_the_error():
     first = spintoc.design(
         "1H,13C", "I,I", coil_limit=COILS, amplitude_error="1%", sample_rate="250kHz"
@@ -79,6 +83,7 @@ def test_a_second_design_keeps_to_the_weak_coil_and_bears_the_error():
         assert infidelity(made, kron([rot("z", 90), np.eye(2)])) <= 1e-4
 
 
+@pytest.mark.slow
 def test_a_sequence_claims_only_what_all_its_parts_keep(pulse):
     with pytest.warns(spintoc.SpintocWarning, match="on the z coil"):
         mixed = spintoc.sequence(pulse, "z:90uT:10us").purpose

@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from oracles import infidelity, kron, play
@@ -65,12 +67,21 @@ def test_projection_finds_the_nearest_point_of_the_ball_and_the_box(coils, rng):
         np.testing.assert_allclose(out, nearest.x, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_the_thread_count_changes_nothing(monkeypatch):
-    fields = []
-    for threads in ("1", "5"):
-        monkeypatch.setattr("os.cpu_count", lambda threads=threads: int(threads))
+    fields, counts, start = [], [], ThreadPoolExecutor.__init__
+
+    def counted(pool, workers):
+        counts.append(workers)
+        start(pool, workers)
+
+    monkeypatch.setattr(ThreadPoolExecutor, "__init__", counted)
+    monkeypatch.delenv("NUMBA_NUM_THREADS", raising=False)  # it would overrule the count of cores
+    for threads in (1, 5):
+        monkeypatch.setattr("os.cpu_count", lambda threads=threads: threads)
         pulse = design("1H,13C", "x90,I", coil_limit="300uT", coupling=150.0, max_infidelity=1e-4)
         fields.append(pulse.waveform.field)
+        assert max(counts) == threads
     np.testing.assert_array_equal(*fields)
     assert (
         infidelity(play(fields[0], 1e-7, ["1H", "13C"], {(0, 1): 150.0}), kron(pulse.gates)) < 1e-4

@@ -14,6 +14,7 @@ names = st.sampled_from(["I", "X", "H", "T", "x90", "z-45", "y22.5", "y1", "100@
 pairs = st.permutations(list(GAMMA)).map(lambda spins: spins[:2])
 
 
+@pytest.mark.slow
 @given(pairs, names, names, st.sampled_from([2e6, 1e7, 3.3e7]))
 def test_samples_make_the_gates_inside_the_ball(spins, first, second, rate):
     pulse = design(spins, [first, second], "200uT", sample_rate=rate)
@@ -26,6 +27,7 @@ def test_samples_make_the_gates_inside_the_ball(spins, first, second, rate):
     assert np.all(np.linalg.norm(rounded, axis=1) <= 2e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spins", [("1H", "13C"), ("15N", "31P")])
 def test_field_formula_and_bloch_vectors_follow_the_bloch_equation(spins):
     pulse = design(spins, "H,x90", 5e-4)

@@ -9,6 +9,7 @@ PAIR = spintoc.SpinSystem("1H,13C")
 GATES = {"x90": rot("x", 90), "y90": rot("y", 90), "z-90": rot("z", -90)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "limits", "pulses", "names"),
     [

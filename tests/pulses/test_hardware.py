@@ -22,6 +22,7 @@ def peaks(pulse):
     return abs(pulse.waveform.field).max(axis=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("limit", "tesla", "rate", "record"),
     [
@@ -69,6 +70,7 @@ def test_one_coil_waits_for_the_angles_to_come_round():
     assert (np.sin(turns) * np.cos(turns * GAMMA["13C"] / GAMMA["1H"])).max() ** 2 < 1 - 0.9e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spins", "gates", "field", "rate", "samples"),
     [
@@ -83,6 +85,7 @@ def test_slow_converters_get_the_fewest_samples(spins, gates, field, rate, sampl
     assert replayed(pulse, kron(pulse.gates)) <= 1e-6
 
 
+@pytest.mark.slow
 def test_six_square_pulses():
     pulse = design(PAIR, "y180,I", "500uT", dc_pulses=6)
     assert len(pulse.events) <= 6 and pulse.duration <= 1.01 * 74.47e-6
@@ -95,6 +98,7 @@ def test_six_square_pulses():
     assert infidelity(unrounded, FLIP) <= 1e-13
 
 
+@pytest.mark.slow
 def test_square_pulses_with_a_weak_coil_a_rise_time_and_a_slow_converter():
     limits = [3e-4, 3e-4, 1e-4]
     pulse = design(PAIR, "y180,I", coil_limit=limits, dc_pulses=7, rise_time=5e-6, sample_rate=1e6)
@@ -103,6 +107,7 @@ def test_square_pulses_with_a_weak_coil_a_rise_time_and_a_slow_converter():
     assert infidelity(play(fine, 1e-7, PAIR, rise_time=5e-6), FLIP) <= 1e-6
 
 
+@pytest.mark.slow
 def test_independent_coil_errors(rng):
     pulse = design(PAIR, "y180,I", "500uT", coil_error="2%", sample_rate=2e6)
     errors = [*itertools.product([-1, 0, 1], repeat=3), *rng.uniform(-1, 1, (60, 3))]
@@ -121,6 +126,7 @@ def test_the_voltage_limit_and_each_gain_bound_the_design():
     assert replayed(pulse) <= 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"sample_rate": 1e5}])
 def test_samples_lie_on_the_levels_of_a_converter(options):
     chain = sim.DriveChain(tesla_per_volt=2e-4, diode_drop=0.6, diode_compensated=True)
@@ -132,6 +138,7 @@ def test_samples_lie_on_the_levels_of_a_converter(options):
     assert pulse.waveform.peak <= 5e-4 and replayed(pulse) <= 1e-6
 
 
+@pytest.mark.slow
 def test_least_error_beats_both_the_default_and_a_looser_limit():
     system = SpinSystem(PAIR, 221.9, relaxation_time=0.1)
     setup = sim.Setup(system, 5e-4, sim.DriveChain(rise_time=5e-6), sample_rate=1e6)
@@ -142,6 +149,7 @@ def test_least_error_beats_both_the_default_and_a_looser_limit():
     assert total < min(sim.simulate(other, setup).infidelity for other in others)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "message"),
     [

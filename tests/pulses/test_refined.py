@@ -42,6 +42,7 @@ def test_rise_time():
     np.testing.assert_array_equal(again.waveform.field, pulse.waveform.field)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spins", "gates", "rise", "rate"),
     [("1H,13C", "H,T", 2e-5, 1e7), ("15N,1H", "x90,I", 5e-6, 2e6), ("1H,13C", "x1,I", 5e-6, 1e7)],
@@ -52,6 +53,7 @@ def test_other_gates_and_rise_times(spins, gates, rise, rate):
     assert pulse.lower_bound < pulse.duration < pulse.ideal_duration + rise
 
 
+@pytest.mark.slow
 def test_rise_time_and_coupling():
     pulse = design(PAIR, "y180,I", 5e-4, rise_time=5e-6, coupling="221.9Hz")
     assert replayed(pulse, rise_time=5e-6, couplings={(0, 1): 221.9}) <= 1e-6
@@ -59,12 +61,14 @@ def test_rise_time_and_coupling():
     assert 0.85 * IDEAL < pulse.lower_bound < 0.95 * IDEAL  # lowered for what the coupling may do
 
 
+@pytest.mark.slow
 def test_amplitude_error():
     pulse = design(PAIR, "y180,I", 5e-4, amplitude_error="2%", max_infidelity=5e-5)
     assert max(replayed(pulse, scale) for scale in np.linspace(0.98, 1.02, 28)) <= 5e-5
     assert IDEAL < pulse.lower_bound < pulse.duration <= 1.8 * IDEAL
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spins", "gates"),
     [("1H,13C,31P", "x90,I,I"), ("1H,13C,15N", "H,T,y90"), ("1H,13C,15N,31P", "I,X,I,I")],
@@ -103,6 +107,7 @@ def test_gain_errors_cross_talk_and_two_lags_from_a_setup():
     assert pulse.lower_bound < pulse.duration < 1.2 * pulse.ideal_duration
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ratio", [0.2514, -0.10137, 0.9413, 3.9777])
 @pytest.mark.parametrize("gates", [("y180", "I"), ("H", "T")])
 def test_no_near_miss_beats_the_corrected_bound(ratio, gates, rng):
@@ -118,6 +123,7 @@ def test_no_near_miss_beats_the_corrected_bound(ratio, gates, rng):
     assert 0.3 * least < bound_for_near_misses(geodesic, miss) <= least < geodesic.time
 
 
+@pytest.mark.slow
 def test_length_falls_as_more_infidelity_is_allowed():
     pulses = length_tradeoff(PAIR, "y180,I", 5e-4, rise_time=5e-6, infidelities=[1e-2, 1e-6, 1e-4])
     assert pulses[0].duration > pulses[1].duration > pulses[2].duration > pulses[2].lower_bound
@@ -125,6 +131,7 @@ def test_length_falls_as_more_infidelity_is_allowed():
         assert replayed(pulse, rise_time=5e-6) <= limit
 
 
+@pytest.mark.slow
 def test_out_of_reach_says_what_was_reached():
     with pytest.raises(SolveError, match=r"not reached. The best was .* raise the field limit"):
         design("1H,1H", "X,X", 5e-4, coupling={(0, 1): 500.0})  # no common field undoes this
@@ -146,12 +153,14 @@ def test_bad_models_are_refused(options, message):
         design(PAIR, "y180,I", 5e-4, **options)
 
 
+@pytest.mark.slow
 def test_refined_gates_benchmark_a_hundred_times_below_the_paper():
     setup = load_setup("paper")
     decay = sim.randomized_benchmarking(setup, gate_set(setup, "refined"))
     assert 1e-5 < decay.gate_error + 2 * decay.gate_error_sigma < 1e-4
 
 
+@pytest.mark.slow
 def test_verify_includes_a_coupling_that_the_design_has():
     pulse = design(PAIR, "x90,I", 5e-4, coupling=600.0, max_infidelity=1e-3)
     field = np.pad(np.repeat(pulse.waveform.field, 4, axis=0), ((2000, 2000), (0, 0)))

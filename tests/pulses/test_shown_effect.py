@@ -63,6 +63,7 @@ def held_trace(waveform):
     return Trace((np.arange(len(field)) - 199.5) * waveform.step / 4, field, ("x", "y", "z"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 def test_bloch_vectors_follow_the_model(name):
     (time, unitaries), starts = integrated(name), np.array([[0, 0.6, 0.8], [1, 0, 0]])
@@ -71,6 +72,7 @@ def test_bloch_vectors_follow_the_model(name):
     np.testing.assert_allclose(designed(name).bloch(1.0), [[0, -1, 0], [0, 0, 1]], atol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 def test_the_spheres_end_on_the_target(name):
     spheres = plot.plot_pulse(designed(name)).axes[3:]
@@ -78,6 +80,7 @@ def test_the_spheres_end_on_the_target(name):
     np.testing.assert_allclose(ends, [[0, -1, 0], [0, 0, 1]], atol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 def test_qutip_gets_the_model(name):
     pulse, (time, unitaries) = designed(name), integrated(name)
@@ -86,6 +89,7 @@ def test_qutip_gets_the_model(name):
     assert infidelity(reached, unitaries[-1]) == pytest.approx(0, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_equivalent_spins_with_a_coupling():
     spins, pairs = ("1H", "1H", "13C"), {(0, 2): 141.0, (1, 2): 141.0}
     pulse = design(
@@ -97,6 +101,7 @@ def test_equivalent_spins_with_a_coupling():
     np.testing.assert_allclose(pulse.bloch(half * pulse.waveform.step), expected, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_gates_of_a_pulse_for_states_are_those_in_its_field():
     pulse, reached = designed("earth", states=True), integrated("earth", states=True)[1][-1]
     assert infidelity(kron(pulse.gates), reached) < 1e-7

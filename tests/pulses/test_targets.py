@@ -23,6 +23,7 @@ def missed(unitary, start, end):
     return 1 - abs(end @ unitary @ start) ** 2
 
 
+@pytest.mark.slow
 def test_cnot_near_the_speed_limit(tmp_path):
     pulse = design(PAIR, "CNOT", "50uT", coupling=J, sample_rate="1MHz")
     assert infidelity(reached(pulse, J), CNOT) <= 1e-6 and pulse.waveform.peak <= 5e-5
@@ -31,6 +32,7 @@ def test_cnot_near_the_speed_limit(tmp_path):
     np.testing.assert_array_equal(lab.load_design(tmp_path / "cnot.json").gates, CNOT)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("hertz", "seconds"), [(J, 1 / (2 * J)), (-J, 1 / (2 * J)), (-J, 3e-4)])
 def test_a_gate_of_free_evolution_gets_no_field(hertz, seconds):
     gate = expm(-1j * seconds * hamiltonian(PAIR, {(0, 1): hertz})[0])
@@ -47,6 +49,7 @@ def test_an_entangling_gate_needs_a_coupling(gates):
         design(PAIR, gates, "100uT")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("end", "record"), [("-z,z", 47.02035e-6), ("x,z", 30.35151e-6)])
 def test_states_in_closed_form(end, record):
     pulse = design(PAIR, from_="z,z", to=end, max_field="500uT")
@@ -64,6 +67,7 @@ def test_a_spin_that_does_not_matter_leaves_a_plain_pulse():
     np.testing.assert_allclose(state.bloch(state.duration)[0], [0, 0, -1], atol=1e-12)
 
 
+@pytest.mark.slow
 def test_states_with_a_coupling_a_rise_time_and_two_coils(tmp_path):
     options = {"coupling": J, "rise_time": 5e-6, "coil_limit": [3e-4, 3e-4, 0]}
     pulse = design(PAIR, from_="z,z", to="x,-z", **options)
@@ -75,11 +79,13 @@ def test_states_with_a_coupling_a_rise_time_and_two_coils(tmp_path):
     np.testing.assert_array_equal(again.waveform.field, pulse.waveform.field)
 
 
+@pytest.mark.slow
 def test_states_of_three_species():
     pulse = design([*PAIR, "31P"], from_="z,z,z", to="-z,z,x", max_field="500uT")
     assert missed(reached(pulse), "z,z,z", "-z,z,x") <= 1e-6
 
 
+@pytest.mark.slow
 def test_a_gate_on_one_of_two_coupled_spins():
     pulse = design(PAIR, "x90,any", "200uT", coupling=J, sample_rate=2e6)
     unitary, gate = reached(pulse, J), kron([rot("x", 90), np.eye(2)])
@@ -97,6 +103,7 @@ def test_one_target_is_needed(target):
         design(PAIR, max_field="500uT", **target)
 
 
+@pytest.mark.slow
 def test_a_coupled_spin_of_one():
     pulse = design("1H,2H", "y90,I", "500uT", coupling=43.0, sample_rate=2e6, max_infidelity=1e-5)
     proton = [qutip.jmat(0.5, axis) & qutip.qeye(3) for axis in "xyz"]
@@ -120,6 +127,7 @@ def test_the_coupling_that_an_exact_state_pulse_can_bear():
         assert 1e-5 < missed(reached(pulse, sign * pulse.max_coupling), "z,z", "-z,z") < 1e-3
 
 
+@pytest.mark.slow
 def test_a_large_equivalent_group_with_its_coupling():
     pulse = design("6 x 1H,13C", "y180,I", "500uT", coupling=30.0, sample_rate=2e5)
     spins = [*["1H"] * 6, "13C"]

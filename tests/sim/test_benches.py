@@ -12,8 +12,12 @@ from spintoc import SpinSystem, SpintocWarning, cnot, design, lab, sim
 from spintoc.goals.parsing import gate_goal
 
 SPINS = ["1H", "13C"]
-PULSE = design(SPINS, "x90,I", 2e-4, sample_rate=1e6)
 TARGET = kron([rot("x", 90), np.eye(2)])
+
+
+@pytest.fixture(scope="module")
+def x90():
+    return design(SPINS, "x90,I", 2e-4, sample_rate=1e6)
 
 
 def bench(top, rest):
@@ -22,21 +26,21 @@ def bench(top, rest):
     return "--setup=s.toml"
 
 
-def test_the_row_for_bits_is_that_of_the_rounded_samples(cli):
-    lab.save_design("p.json", PULSE)
+def test_the_row_for_bits_is_that_of_the_rounded_samples(x90, cli):
+    lab.save_design("p.json", x90)
     rest = '[chain]\ntesla_per_volt = "100 uT/V"\n[generator]\nmax_voltage = "4 V"\nbits = 6'
     found = json.loads(cli("simulate", "p.json", bench('max_field = "300 uT"', rest), "--json").out)
     level = 4e-4 / 31
-    expected = infidelity(play(np.round(PULSE.waveform.field / level) * level, 1e-6, SPINS), TARGET)
+    expected = infidelity(play(np.round(x90.waveform.field / level) * level, 1e-6, SPINS), TARGET)
     assert found["budget"]["alone"]["quantisation"] == pytest.approx(expected, rel=1e-6)
     assert found["infidelity"] == pytest.approx(expected, rel=1e-6)
     assert found["budget"]["alone"]["waveform"] < expected / 100
 
 
-def test_the_row_for_coil_error_is_the_worst_corner_and_no_part_of_the_total():
-    budget = sim.error_budget(PULSE, sim.Setup(SpinSystem(SPINS), 2e-4, coil_error="2%"))
+def test_the_row_for_coil_error_is_the_worst_corner_and_no_part_of_the_total(x90):
+    budget = sim.error_budget(x90, sim.Setup(SpinSystem(SPINS), 2e-4, coil_error="2%"))
     expected = max(
-        infidelity(play(PULSE.waveform.field * gains, 1e-6, SPINS), TARGET)
+        infidelity(play(x90.waveform.field * gains, 1e-6, SPINS), TARGET)
         for gains in itertools.product([0.98, 1.02], repeat=3)
     )
     assert budget.alone["coil error"] == pytest.approx(expected, rel=1e-6)
@@ -52,13 +56,14 @@ def test_the_row_for_coil_error_is_the_worst_corner_and_no_part_of_the_total():
         ('coil_limit = "200 uT, 200 uT, 0"', "The z field reaches"),
     ],
 )
-def test_a_pulse_beyond_the_limits_is_played_with_a_warning(cli, command, limit, warning):
-    lab.save_design("p.json", PULSE)
+def test_a_pulse_beyond_the_limits_is_played_with_a_warning(x90, cli, command, limit, warning):
+    lab.save_design("p.json", x90)
     outcome = cli(command, "p.json", bench(limit, 'couplings = { H-C = "221.9 Hz" }'))
     assert outcome.status == 0
     assert warning in outcome.err if warning else not outcome.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("hertz", "warned"), [(221.5, False), (-221.9, True), (141, True)])
 def test_a_pulse_for_another_coupling_is_played_with_a_warning(cli, hertz, warned):
     lab.write_waveform("c.npz", cnot(SPINS, 221.9, 5e-4, sample_rate=1e6).waveform)

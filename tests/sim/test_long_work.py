@@ -17,7 +17,11 @@ from spintoc.runtime.atomic_files import all_or_nothing, write_text
 
 SPINS, COUPLINGS = ["1H", "13C"], {(0, 1): 221.9}
 FORMIC = SpinSystem(SPINS, COUPLINGS)
-PULSE = design(SPINS, "y180,I", 5e-4, sample_rate=1e6)
+
+
+@pytest.fixture(scope="module")
+def pi_pulse():
+    return design(SPINS, "y180,I", 5e-4, sample_rate=1e6)
 
 
 def liouvillian(field, times):
@@ -31,8 +35,8 @@ def liouvillian(field, times):
 
 
 @pytest.mark.parametrize("solver", ["sesolve", "mesolve", "propagator"])
-def test_qutip_does_not_step_over_a_pulse(solver):
-    field = np.pad(PULSE.waveform.field, ((1000, 1000), (0, 0)))
+def test_qutip_does_not_step_over_a_pulse(pi_pulse, solver):
+    field = np.pad(pi_pulse.waveform.field, ((1000, 1000), (0, 0)))
     waveform, expected = Waveform(field, 1e6), play(field, 1e-6, SPINS, COUPLINGS)
     h, times = sim.to_qutip(FORMIC, waveform), [0, waveform.duration]
     options = sim.qutip_options(waveform)
@@ -60,9 +64,9 @@ def test_a_long_field_in_closed_form(times):
     np.testing.assert_allclose(sim.propagate(system, waveform), unitary, atol=1e-8)
 
 
-def test_work_is_cut_into_batches_without_changing_it(monkeypatch):
+def test_work_is_cut_into_batches_without_changing_it(pi_pulse, monkeypatch):
     monkeypatch.setattr(piecewise, "_BATCH_COST", 5e3)
-    field, seen = np.vstack([PULSE.waveform.field, np.full((200, 3), 4e-4)]), []
+    field, seen = np.vstack([pi_pulse.waveform.field, np.full((200, 3), 4e-4)]), []
     ours = sim.propagate(FORMIC, Waveform(field, 1e6), progress=lambda *at: seen.append(at))
     np.testing.assert_allclose(ours, play(field, 1e-6, SPINS, COUPLINGS), atol=1e-11)
     done, total = np.array(seen).T
@@ -76,8 +80,8 @@ def test_eight_spins_reach_the_kernel_a_few_samples_at_a_time(monkeypatch, rng):
     assert max(lengths) < 30 and sum(lengths) >= 999
 
 
-def test_microtesla_stored_as_tesla_is_refused():
-    wrong, setup = Waveform(1e6 * PULSE.waveform.field, 1e6), sim.Setup(FORMIC, 5e-4)
+def test_microtesla_stored_as_tesla_is_refused(pi_pulse):
+    wrong, setup = Waveform(1e6 * pi_pulse.waveform.field, 1e6), sim.Setup(FORMIC, 5e-4)
     for call in (sim.simulate, lambda w, s: sim.spectrum(s, w)):
         with pytest.raises(InputError, match="microtesla"):
             call(wrong, setup)
@@ -132,10 +136,10 @@ def test_a_long_acquisition_to_its_last_sample():
 
 
 @pytest.mark.parametrize(("span", "points"), [(0.1, 61), (1.0, 41), (0.1, 4)])
-def test_a_fine_map_is_exact_between_its_nodes(span, points, rng):
-    found = sim.robustness_map(PULSE, SPINS, "y180,I", span=span, points=points)
+def test_a_fine_map_is_exact_between_its_nodes(pi_pulse, span, points, rng):
+    found = sim.robustness_map(pi_pulse, SPINS, "y180,I", span=span, points=points)
     for at in rng.integers(points, size=(5, 3)):
-        reached = play(PULSE.waveform.field * (1 + found.errors[at]), 1e-6, SPINS)
+        reached = play(pi_pulse.waveform.field * (1 + found.errors[at]), 1e-6, SPINS)
         expected = infidelity(reached, kron([rot("y", 180), np.eye(2)]))
         assert 1 - found.fidelity[tuple(at)] == pytest.approx(expected, abs=1e-12)
 

@@ -15,8 +15,6 @@ from spintoc.goals.purpose import Purpose
 
 SPINS, COUPLINGS = ["1H", "13C"], {(0, 1): 221.9}
 PAIR, FORMIC = SpinSystem(SPINS), SpinSystem(SPINS, COUPLINGS)
-STATES = design(SPINS, from_="z,z", to="-z,z", max_field=5e-4, sample_rate=1e6)
-ANY = design(SPINS, "y180,any", 5e-4, sample_rate=1e6)
 
 
 def flip_error(unitary):
@@ -28,13 +26,24 @@ def any_error(unitary):
     return 1 - (abs(np.einsum("iaib->ab", rest)) ** 2).sum() / 8
 
 
+@pytest.fixture(scope="module", params=[flip_error, any_error])
+def error(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def pulse(error):
+    """The pulse whose target `error` judges."""
+    target = {"from_": "z,z", "to": "-z,z"} if error is flip_error else {"gates": "y180,any"}
+    return design(SPINS, **target, max_field=5e-4, sample_rate=1e6)
+
+
 def too_strong(pulse, shaped_for=None):
     """The pulse 2 % too strong, with its target."""
     purpose = Purpose(PAIR.spins, pulse.purpose.goal, shaped_for or sim.Setup(PAIR, 6e-4))
     return Waveform(pulse.waveform.field * 1.02, 1e6).labelled(purpose)
 
 
-@pytest.mark.parametrize(("pulse", "error"), [(STATES, flip_error), (ANY, any_error)])
 def test_a_sequence_keeps_the_error_of_its_part(pulse, error):
     part, setup = too_strong(pulse), sim.Setup(PAIR, 6e-4)
     expected = error(play(part.field, 1e-6, SPINS))
@@ -43,7 +52,6 @@ def test_a_sequence_keeps_the_error_of_its_part(pulse, error):
         assert sim.simulate(whole, setup).infidelity == pytest.approx(expected, rel=1e-6)
 
 
-@pytest.mark.parametrize(("pulse", "error"), [(STATES, flip_error), (ANY, any_error)])
 def test_a_part_shaped_for_a_coupling_stands_for_a_gate_that_meets_its_target(pulse, error):
     setup = sim.Setup(FORMIC, 6e-4)
     part = too_strong(pulse, setup)
@@ -68,7 +76,6 @@ def test_the_nearest_unitary_on_a_deuteron(ends, rng):
     np.testing.assert_allclose(nearest_unitary(goal, found, (0.5, 1.0)), found, atol=1e-12)
 
 
-@pytest.mark.parametrize(("pulse", "error"), [(STATES, flip_error), (ANY, any_error)])
 def test_the_map_scores_what_is_asked_and_no_more(pulse, error):
     found = sim.robustness_map(pulse, span="5%", points=2)
     expected = [

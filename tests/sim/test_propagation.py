@@ -8,8 +8,12 @@ from spintoc import InputError, SpinSystem, Waveform, composite_pulse, design, s
 from spintoc.lab import load_setup
 
 SPINS, COUPLINGS = ["1H", "15N", "13C"], {(0, 1): -900.0, (0, 2): 2200.0, (1, 2): 150.0}
-PI_PULSE = design("1H,13C", "y180,I", 5e-4).waveform
 PI_GATE = kron([rot("y", 180), np.eye(2)])
+
+
+@pytest.fixture(scope="module")
+def pi_pulse():
+    return design("1H,13C", "y180,I", 5e-4).waveform
 
 
 @pytest.fixture
@@ -35,6 +39,7 @@ def test_unitaries_agree_with_qutip_over_an_ensemble(waveform):
         np.testing.assert_allclose(unitary, theirs.full(), atol=1e-10)
 
 
+@pytest.mark.slow
 def test_density_matrices_agree_with_qutip(waveform):
     times, state = [1e-3, 4e-4, 1.0], qutip.rand_dm(8, seed=1)
     jumps = [
@@ -48,16 +53,18 @@ def test_density_matrices_agree_with_qutip(waveform):
     np.testing.assert_allclose(ours, state.full(), atol=1e-10)
 
 
-def test_qutips_own_solver_agrees_on_the_pi_pulse():
+@pytest.mark.slow
+def test_qutips_own_solver_agrees_on_the_pi_pulse(pi_pulse):
     system = SpinSystem.preset("formic acid")
     options = {"method": "dop853", "atol": 1e-13, "rtol": 1e-13, "nsteps": 10**6}
-    edges = np.append(PI_PULSE.time, PI_PULSE.duration)
-    theirs = qutip.propagator(sim.to_qutip(system, PI_PULSE), edges, options=options)[-1]
-    np.testing.assert_allclose(sim.propagate(system, PI_PULSE), theirs.full(), atol=1e-8)
+    edges = np.append(pi_pulse.time, pi_pulse.duration)
+    theirs = qutip.propagator(sim.to_qutip(system, pi_pulse), edges, options=options)[-1]
+    np.testing.assert_allclose(sim.propagate(system, pi_pulse), theirs.full(), atol=1e-8)
 
 
-def test_eight_spins_and_no_more():
-    spins, field = ["1H"] * 7 + ["13C"], PI_PULSE.field[::200]
+@pytest.mark.slow
+def test_eight_spins_and_no_more(pi_pulse):
+    spins, field = ["1H"] * 7 + ["13C"], pi_pulse.field[::200]
     couplings = {(i, i + 1): 100.0 * i + 50 for i in range(7)}
     ours = sim.propagate(SpinSystem(spins, couplings), Waveform(field, 1e6))
     np.testing.assert_allclose(ours, play(field, 1e-6, spins, couplings), atol=1e-11)
@@ -99,7 +106,8 @@ def test_chain_against_its_differential_equations():
     np.testing.assert_allclose(field.field, expected.T, atol=1e-11)
 
 
-def test_the_papers_budget_against_the_continuous_equations():
+@pytest.mark.slow
+def test_the_papers_budget_against_the_continuous_equations(pi_pulse):
     pulse, tau = design("1H,13C", "y180,I", 5e-4), 5e-6 / np.log(9)
     drift, drive = hamiltonian(["1H", "13C"], {(0, 1): 221.9})
 
@@ -112,12 +120,12 @@ def test_the_papers_budget_against_the_continuous_equations():
     start = np.append(np.zeros(3), np.eye(4)).astype(complex)
     end = solve_ivp(slope, (0, pulse.duration + 10 * tau), start, rtol=1e-9, atol=1e-10).y[3:, -1]
     smooth = infidelity(end.reshape(4, 4), PI_GATE)
-    sampled = infidelity(play(PI_PULSE.field, 1e-7, ["1H", "13C"], {(0, 1): 221.9}, 5e-6), PI_GATE)
+    sampled = infidelity(play(pi_pulse.field, 1e-7, ["1H", "13C"], {(0, 1): 221.9}, 5e-6), PI_GATE)
     setup = sim.Setup(SpinSystem.preset("formic acid"), 5e-4, sim.DriveChain(rise_time=5e-6))
-    assert sim.simulate(PI_PULSE, setup, "y180,I").infidelity == pytest.approx(sampled, rel=1e-4)
+    assert sim.simulate(pi_pulse, setup, "y180,I").infidelity == pytest.approx(sampled, rel=1e-4)
     assert sampled == pytest.approx(smooth, rel=0.01)
 
-    budget = sim.error_budget(PI_PULSE, load_setup("paper"), "y180,I", ratio_error="1%")
+    budget = sim.error_budget(pi_pulse, load_setup("paper"), "y180,I", ratio_error="1%")
     expected = {
         "distortion": 7.4e-3,
         "coupling": 5.6e-4,
@@ -155,10 +163,10 @@ def test_inhomogeneity_is_a_gaussian_average():
     assert sim.simulate(pulse, setup, ["Z"]).infidelity == pytest.approx(expected)
 
 
-def test_robustness_maps():
+def test_robustness_maps(pi_pulse):
     composite = composite_pulse("1H,13C", "y180,I", 5e-4).waveform
-    maps = [sim.robustness_map(w, "1H,13C", "y180,I", points=11) for w in (PI_PULSE, composite)]
-    for waveform, found in zip((PI_PULSE, composite), maps, strict=True):
+    maps = [sim.robustness_map(w, "1H,13C", "y180,I", points=11) for w in (pi_pulse, composite)]
+    for waveform, found in zip((pi_pulse, composite), maps, strict=True):
         reached = play(waveform.field * [0.92, 1.04, 1.1], 1e-7, ["1H", "13C"])
         assert found.fidelity[1, 7, 10] == pytest.approx(
             1 - infidelity(reached, PI_GATE), abs=1e-10

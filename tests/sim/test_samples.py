@@ -56,6 +56,7 @@ def test_lines_against_their_closed_forms(count, other):
     np.testing.assert_allclose(sim.spectrum(bench(system), duration=0.1).lines, table, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_blocks_against_the_full_calculation_on_six_spins(pulse):
     pairs = {("H", "C"): 140, ("H", "F"): 9, ("F", "C"): -230, ("H", "H"): -12}
     system = SpinSystem(
@@ -166,6 +167,7 @@ def test_the_thermal_state_of_a_quadrupolar_spin():
     np.testing.assert_allclose(sim.read_polarisations(system, state), expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_benchmarking_a_large_group_finds_its_relaxation():
     setup = bench(SpinSystem("9 x 1H, 31P", 1e-3, relaxation_time=0.05))
     shortest = gate_set(setup)

@@ -72,6 +72,7 @@ def test_the_singlet_is_seen_only_after_a_pulse():
         sim.prepare(SpinSystem.preset("methanol"), initial="singlet")
 
 
+@pytest.mark.slow
 def test_the_command_says_what_it_cuts_and_saves_the_signal(cli):
     Path("lab.toml").write_text(
         'format = 1\nmax_field = "1 mT"\n[sample]\npreset = "trimethyl phosphate"'
@@ -120,6 +121,7 @@ def test_the_sudden_state_is_thermal():
     np.testing.assert_allclose(sim.prepare(FORMIC), boltzmann / boltzmann.trace(), atol=1e-11)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spins", [["1H", "13C"], ["1H", "1H", "13C"]])
 def test_the_adiabatic_state_is_what_a_slow_ramp_leaves(spins):
     drift, drive = hamiltonian(spins, {(i, len(spins) - 1): 200.0 for i in range(len(spins) - 1)})
@@ -186,6 +188,7 @@ def test_sequences_return_the_spin():
             assert abs(state[0]) == pytest.approx(1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("species", [0, 1])
 def test_benchmarking_recovers_an_injected_error(species):
     """Every gate lasts 200 us, so a Clifford gate shrinks the spin by exp(-400 us / T)."""
@@ -215,6 +218,7 @@ def test_a_written_sequence_is_the_one_simulated():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("with_errors", [True, False])
 def test_the_fits_uncertainties_cover_the_truth(with_errors, rng):
     lengths = np.arange(0, 100, 5)

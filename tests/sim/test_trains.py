@@ -13,8 +13,12 @@ from spintoc.waveforms.train import Train
 
 SPINS, COUPLINGS = ["1H", "13C"], {(0, 1): 221.9}
 FORMIC = SpinSystem(SPINS, COUPLINGS)
-PULSE = design(SPINS, "x90,I", 5e-4, sample_rate=1e6)
 BLIP = Waveform([[3e-4, 0, 1e-4], [0, -2e-4, 0]], 1e6)
+
+
+@pytest.fixture(scope="module")
+def x90():
+    return design(SPINS, "x90,I", 5e-4, sample_rate=1e6)
 
 
 def test_each_pulse_starts_within_half_a_sample():
@@ -47,6 +51,7 @@ def test_the_order_of_the_repeats_is_exact(rng):
         assert found == [pattern(k)[0] for k in range(memory, train.repeat)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rise", [2e-6, 1e-5])
 def test_the_chain_rings_across_the_repeats(rise):
     train = sequence(BLIP, 1e-6 * np.pi, repeat=60)
@@ -83,36 +88,37 @@ def test_states_relax_through_a_train(repeat, until):
     np.testing.assert_allclose(sim.evolve(system, train, state, **options), written_out, atol=1e-11)
 
 
-def test_a_train_that_outlasts_the_sample_says_so():
-    setup, train = lab.load_setup("paper"), sequence(PULSE, "1ms", repeat=10**6)
+def test_a_train_that_outlasts_the_sample_says_so(x90):
+    setup, train = lab.load_setup("paper"), sequence(x90, "1ms", repeat=10**6)
     with pytest.warns(SpintocWarning) as said:
         assert not len(sim.spectrum(setup, train, duration=0.1).lines)
         sim.simulate(train, sim.Setup(SpinSystem(SPINS), 5e-4, sim.DriveChain(inhomogeneity=0.01)))
     assert all(any(word in str(each.message) for each in said) for word in ("relaxed", "dephases"))
 
 
-def test_a_million_repeats_cost_what_a_few_do(tmp_path, monkeypatch):
+def test_a_million_repeats_cost_what_a_few_do(x90, tmp_path, monkeypatch):
     walks, run = [], piecewise._Integrator.run
     monkeypatch.setattr(piecewise._Integrator, "run", lambda *a: (walks.append(1), run(*a))[1])
-    train = sequence(PULSE, "0.1ms", repeat=10**6)
+    train = sequence(x90, "0.1ms", repeat=10**6)
     for name in ("train.csv", "train.npz", "train.mat"):
         with pytest.warns(SpintocWarning, match="one repeat"):
             lab.write_waveform(tmp_path / name, train)
         read = lab.read_waveform(tmp_path / name)
         assert read.duration == train.duration
-    once = play(np.pad(PULSE.waveform.field, ((0, 100), (0, 0))), 1e-6, SPINS, COUPLINGS)
+    once = play(np.pad(x90.waveform.field, ((0, 100), (0, 0))), 1e-6, SPINS, COUPLINGS)
     found = sim.simulate(read, sim.Setup(FORMIC, 5e-4))
     np.testing.assert_allclose(found.unitary, np.linalg.matrix_power(once, 10**6), atol=1e-6)
     assert len(walks) == 2  # the pulse and the delay
     wait = play(np.zeros((1, 3)), 1e-4, SPINS, COUPLINGS)
-    target = np.linalg.matrix_power(wait @ np.kron(*PULSE.gates), 10**6)
+    target = np.linalg.matrix_power(wait @ np.kron(*x90.gates), 10**6)
     assert found.infidelity == pytest.approx(infidelity(found.unitary, target), abs=1e-6)
     with pytest.raises(InputError, match="fewer repeats"):
         _ = read.field
 
 
-def test_the_command_writes_a_short_train_in_full_and_notices_edits(cli):
-    lab.save_design("pulse.json", PULSE)
+@pytest.mark.slow
+def test_the_command_writes_a_short_train_in_full_and_notices_edits(x90, cli):
+    lab.save_design("pulse.json", x90)
     assert cli("sequence", "pulse.json", "10.3us", "--repeat", 5, "--out", "five.csv")[0] == 0
     five = lab.read_waveform("five.csv")
     assert five.repeat == 5 and len(np.loadtxt("five.csv", delimiter=",", skiprows=3)) == len(five)
