@@ -117,16 +117,18 @@ def test_every_goal_knows_the_spins_dimension(coupling, pulse):
     small = Waveform(pulse.field[:1], pulse.sample_rate)
     turn = (1j * system.gammas[0] * angles).expm().full()
     reached = played(system, small)
+    area = np.linalg.norm(pulse.field[0]) * pulse.step
     for goal, expected in [
         (gate_goal(system, "I,I"), infidelity(reached, np.eye(18))),
         (gate_goal(system, "I,any"), infidelity(kron([turn, turn]), np.eye(9))),
+        (gate_goal(system, "any,I"), np.sin(system.gammas[2] * area / 2) ** 2),
         (gate_goal(system, reached), 0),
         (state_goal(system, "z,any", "z,any"), 1 - abs(turn[0, 0]) ** 4),
     ]:
         assert infidelities(system, small, goal)[0] == pytest.approx(expected, abs=1e-12)
         left, right, free = goal.residual(system.spin_numbers)
         error = left.conj().T @ reached @ right
-        along = np.tensordot(free.conj(), error, 2)
+        along = np.array([np.vdot(each, error) for each in free])
         assert np.sum(abs(error) ** 2) - np.sum(abs(along) ** 2) == pytest.approx(
             expected, abs=1e-12
         )

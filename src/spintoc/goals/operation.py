@@ -2,12 +2,13 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from functools import reduce
 from typing import ClassVar
 
 import numpy as np
 
 from spintoc.algebra.angular_momentum import levels
-from spintoc.algebra.spin_blocks import Blocks, kron, ungrouped
+from spintoc.algebra.spin_blocks import Blocks, ungrouped
 from spintoc.aliases import Complexes, Floats
 from spintoc.errors import InputError
 from spintoc.goals.goal import FreeEvolution, Goal, Residual, SpinNumbers
@@ -63,7 +64,7 @@ class Operation(Goal):
             for index, n in enumerate(map(levels, self._numbers(spins)))
         ]
         start = np.eye(len(target), dtype=complex) / len(target) ** 0.5
-        return Residual(target, start, kron(bases) + 0j if self.ignored else start[None])
+        return Residual(target, start, reduce(np.kron, bases) + 0j if self.ignored else start[None])
 
     def check(self, sample: SpinSystem) -> None:
         """Refuse an entangling gate, unless the sample is a coupled pair that can make it."""
