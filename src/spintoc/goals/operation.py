@@ -64,7 +64,8 @@ class Operation(Goal):
             for index, n in enumerate(map(levels, self._numbers(spins)))
         ]
         start = np.eye(len(target), dtype=complex) / len(target) ** 0.5
-        return Residual(target, start, reduce(np.kron, bases) + 0j if self.ignored else start[None])
+        free = reduce(np.kron, bases).astype(complex) if self.ignored else start[None]
+        return Residual(target, start, free)
 
     def check(self, sample: SpinSystem) -> None:
         """Refuse an entangling gate, unless the sample is a coupled pair that can make it."""
