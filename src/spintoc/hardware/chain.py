@@ -3,14 +3,17 @@
 import dataclasses
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from spintoc.aliases import Floats, OneOrEach, QuantitiesLike, QuantityLike
 from spintoc.errors import InputError
+from spintoc.hardware.chain_terms import Terms, TermsLike, terms_of_each
 from spintoc.hardware.filtering import filter_axes
 from spintoc.hardware.limits import require_tesla
+from spintoc.hardware.modes import Modes, axis_modes, stacked
 from spintoc.spins.system import SpinSystem
 from spintoc.units import Kind, positive_si, several, si_array, to_si
 from spintoc.waveforms.waveform import AXES, Waveform, WaveformLike, as_waveform, whole_samples
@@ -20,11 +23,13 @@ RING_DOWN = 10  # time constants after the last sample until a gate counts as co
 
 @dataclass(frozen=True, eq=False, init=False)
 class DriveChain:
-    """Diodes, two first-order lags, gain errors and cross-talk, in that order.
+    """Diodes, a linear response, gain errors and cross-talk, in that order.
 
-        B = (1 + crosstalk) (1 + gain_error) lags(tesla_per_volt * dead_zone(V))
+        B = (1 + crosstalk) (1 + gain_error) response(tesla_per_volt * dead_zone(V))
 
-    The first six arguments take one value or three (x, y, z) and become (3,) arrays.
+    The response is the product of two first-order lags, the eddy currents and the resonances.
+    The first six arguments take one value or three (x, y, z) and become (3,) arrays. The next
+    two take one list of pairs or three such lists, and become three tuples of pairs.
 
     Args:
         rise_time: the 10-90 % time of one lag, tau = rise_time / ln 9.
@@ -33,6 +38,8 @@ class DriveChain:
         diode_drop: the volts that the anti-parallel diodes take off either polarity.
         tesla_per_volt: field per generator volt beyond that drop; NaN where not known.
         scope_tesla_per_volt: field per volt on the oscilloscope; NaN where not known.
+        eddy_currents: pairs (share a, time tau), each a factor 1 - a s tau / (1 + s tau).
+        resonances: pairs (frequency w / 2 pi, Q), each a factor w^2 / (s^2 + s w / Q + w^2).
         diode_compensated: whether waveforms in tesla will be played with the drop added back.
         crosstalk: (3, 3); entry (i, j) is the field along i per unit field of coil j.
         inhomogeneity: the relative standard deviation of the field over the sample.
@@ -44,6 +51,8 @@ class DriveChain:
     diode_drop: Floats
     tesla_per_volt: Floats
     scope_tesla_per_volt: Floats
+    eddy_currents: tuple[Terms, ...]
+    resonances: tuple[Terms, ...]
     diode_compensated: bool
     crosstalk: Floats
     inhomogeneity: float
@@ -57,6 +66,8 @@ class DriveChain:
         diode_drop: OneOrEach | None = None,
         tesla_per_volt: OneOrEach | None = None,
         scope_tesla_per_volt: OneOrEach | None = None,
+        eddy_currents: TermsLike | None = None,
+        resonances: TermsLike | None = None,
         diode_compensated: bool = False,
         crosstalk: QuantitiesLike | None = None,
         inhomogeneity: QuantityLike = 0.0,
@@ -66,6 +77,8 @@ class DriveChain:
             values = [axis_value(key, each, key) for each in several(value, 3, key)]
             self.__dict__[key] = np.array(values)
         self.__dict__.update(
+            eddy_currents=terms_of_each("eddy_currents", eddy_currents),
+            resonances=terms_of_each("resonances", resonances),
             diode_compensated=bool(diode_compensated),
             crosstalk=_crosstalk(crosstalk),
             inhomogeneity=positive_si(inhomogeneity, "fraction", "inhomogeneity", or_zero=True),
@@ -82,10 +95,23 @@ class DriveChain:
         """The two time constants of each axis in seconds, zero for none; (3, 2)."""
         return np.stack([1 / (math.tau * self.bandwidth), self.rise_time / math.log(9)], axis=1)
 
-    @property
+    @cached_property
+    def modes(self) -> Modes:
+        """The response of each axis, as a sum of exponential modes."""
+        terms = zip(self.lags.tolist(), self.eddy_currents, self.resonances, strict=True)
+        return stacked([axis_modes(*axis) for axis in terms])
+
+    @cached_property
     def ring_down(self) -> float:
-        """Seconds after the last sample until a gate counts as complete: ten time constants."""
-        return RING_DOWN * float(self.lags.sum(axis=1).max())
+        """Seconds after the last sample until a gate counts as complete.
+
+        That is ten time constants of the lags. With other terms it lasts until the field's area
+        still to come has likewise fallen by e^10.
+        """
+        seconds = RING_DOWN * float(self.lags.sum(axis=1).max())
+        if any(self.eddy_currents + self.resonances):
+            return max(seconds, float(self.modes.settling_time(math.exp(-RING_DOWN)).max()))
+        return seconds
 
     @property
     def mixing(self) -> Floats:
@@ -99,7 +125,9 @@ class DriveChain:
 
     def acts_like(self, other: "DriveChain") -> bool:
         """Say whether two chains make the same field of the same drive."""
-        return np.allclose(other.lags, self.lags, atol=0) and np.allclose(other.mixing, self.mixing)
+        times = np.outer(1 / abs(np.append(self.modes.poles, other.modes.poles)), [0, 0.3, 1, 3])
+        steps = [chain.modes.remainder(times.ravel()) for chain in (self, other)]
+        return np.allclose(steps[0], steps[1], atol=1e-6) and np.allclose(other.mixing, self.mixing)
 
     def ensemble(self, points: int = 7) -> tuple[Floats, Floats]:
         """Return factors on the field over the sample, and their weights: a Gauss-Hermite rule."""
@@ -107,9 +135,8 @@ class DriveChain:
         return 1 + self.inhomogeneity * nodes, weights / weights.sum()
 
     def largest_gain(self) -> float:
-        """Bound the integral of |B| at the sample, per unit of that of the drive."""
-        # Each axis's impulse response has unit area, and together they stay under their maximum.
-        return float(np.linalg.norm(self.mixing, 2)) * self._envelope_area()
+        """Bound the integral of |B| at the sample, and its peak, per unit of the drive's."""
+        return float(np.linalg.norm(self.mixing, 2)) * self._envelope_area
 
     def complete_at(self, waveform: WaveformLike) -> float:
         """Return the time in seconds at which a waveform's gate is complete."""
@@ -142,7 +169,10 @@ class DriveChain:
             drive = self.from_volts(drive / self._calibration(drive != 0))
         if not self.ring_down or not len(waveform):
             return Waveform(drive @ self.mixing.T, waveform.sample_rate)
-        steps_per_second = 8 * RING_DOWN / self.ring_down
+        # Slow eddy currents make the ring-down long, but the edges stay as sharp.
+        lag = float(self.lags.sum(axis=1).max())
+        ringing = [math.tau * frequency for axis in self.resonances for frequency, _ in axis]
+        steps_per_second = 8 * max([1 / (lag or self.ring_down / RING_DOWN), *ringing])
         if system is not None:  # the error is about half the square of a step's angle
             steps_per_second = 500 * float(abs(system.gammas).max()) * waveform.peak
         room = 1e6 / (self.complete_at(waveform) * waveform.sample_rate)
@@ -150,12 +180,16 @@ class DriveChain:
         rate = waveform.sample_rate * parts
         padded = np.zeros((whole_samples(self.complete_at(waveform), rate), 3))
         padded[: len(drive) * parts] = np.repeat(drive, parts, axis=0)
-        return Waveform(filter_axes(padded, self.discretised(1 / rate)) @ self.mixing.T, rate)
+        exponents = self.modes.poles / rate
+        shares = self.modes.weights * -np.expm1(-exponents) / exponents
+        return Waveform(filter_axes(padded, np.exp(-exponents), shares) @ self.mixing.T, rate)
 
     def discretised(self, step: float) -> Floats:
-        """Return the lags over one held sample, in the form that `filter_axes` takes."""
+        """Return the maps (3, 3, 3) from (lag 1, lag 2, input) to (next lags, mean output)."""
         from scipy.linalg import expm
 
+        if any(self.eddy_currents + self.resonances):
+            raise InputError("discretised describes lags alone. For this chain, use modes.")
         systems = []
         for fast, slow in np.sort(self.lags) / step:
             # States: two lags in a row, the held input, and the running mean of the output.
@@ -169,22 +203,14 @@ class DriveChain:
             systems.append(expm(generator)[[0, 1, 3], :3])
         return np.array(systems)
 
+    @cached_property
     def _envelope_area(self) -> float:
-        """Return the area under the largest of the three impulse responses, rounded up."""
-        distinct = np.unique(np.sort(self.lags), axis=0)
-        if len(distinct) == 1:
-            return 1.0
-        lagging = distinct[distinct[:, 1] > 0]  # an axis without lag adds a spike of area 1
-        slow = lagging[:, 1:]
-        fast = np.clip(lagging[:, :1], 1e-12 * slow, (1 - 1e-6) * slow)
-        times = np.append(0.0, np.geomspace(1e-3 * slow.min(), 50 * slow.max(), 20_000))
-        # Each response has one peak, so its maximum over an interval is at the nearest time.
-        peak = slow * fast * np.log(slow / fast) / (slow - fast)
-        at = np.clip(peak, times[:-1], times[1:])
-        highest = np.exp(-at / slow) * -np.expm1(at / slow - at / fast) / (slow - fast)
-        area = highest.max(axis=0) @ np.diff(times) + step_remainder(times[-1:], slow, fast).sum()
-        # The margin covers the clip of equal lags.
-        return min(float(area) * (1 + 1e-5), len(lagging)) + len(distinct) - len(lagging)
+        """The area under the largest of the three impulse responses in size, rounded up."""
+        poles, weights = self.modes
+        alike = (poles == poles[0]).all() and (weights == weights[0]).all()
+        overshoots = any(self.resonances) or any(a < 0 for a, _ in self.eddy_currents[0])
+        # An impulse response that is nowhere negative has the area of the steady gain.
+        return 1.0 if alike and not overshoots else self.modes.envelope_area()
 
     def _calibration(self, used: Any) -> Floats:
         unknown = np.isnan(self.tesla_per_volt)

@@ -1,25 +1,26 @@
 """The drive chain's compiled loop."""
 
-import numpy as np
-
-from spintoc.aliases import Floats
+from spintoc.aliases import Complexes, Floats
 from spintoc.runtime.jit import kernel
 
 
 @kernel
-def filter_axes(drive: Floats, systems: Floats) -> Floats:
-    """Return each sample's mean output of a two-state linear system per axis; (n, 3).
+def filter_axes(drive: Floats, decays: Complexes, shares: Complexes) -> Floats:
+    """Return the mean field over each held sample of a drive; (n, 3).
 
-    systems[axis] (3, 3) maps (state 1, state 2, input) to (next states, mean output).
+    A mode's distance from the drive, z - u, shrinks by its factor in `decays` (3, m) over a
+    sample, and adds to that sample's mean with its factor in `shares` (3, m).
     """
-    out = np.empty_like(drive)
+    field = drive.copy()
     for axis in range(3):
-        s, first, second = systems[axis], 0.0, 0.0
-        for k in range(len(drive)):
-            u = drive[k, axis]
-            out[k, axis] = s[2, 0] * first + s[2, 1] * second + s[2, 2] * u
-            first, second = (
-                s[0, 0] * first + s[0, 1] * second + s[0, 2] * u,
-                s[1, 0] * first + s[1, 1] * second + s[1, 2] * u,
-            )
-    return out
+        for mode in range(decays.shape[1]):
+            distance = 0j
+            held = 0.0
+            for k in range(len(drive)):
+                distance -= drive[k, axis] - held
+                held = drive[k, axis]
+                field[k, axis] += (shares[axis, mode] * distance).real
+                distance *= decays[axis, mode]
+                if abs(distance.real) + abs(distance.imag) < 1e-200:
+                    distance = 0j  # subnormal numbers are a hundred times slower
+    return field
