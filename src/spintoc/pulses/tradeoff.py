@@ -13,6 +13,7 @@ from spintoc.pulses.arguments import Couplings, as_problem, checked_infidelity
 from spintoc.pulses.problem import Problem
 from spintoc.pulses.pulse import Pulse
 from spintoc.pulses.refined import RefinedPulse, TooFewPulsesError, refine
+from spintoc.runtime.time_left import estimates
 from spintoc.sim.simulation import simulate
 
 
@@ -126,10 +127,10 @@ def _refined(
 
 def _shares(progress: Progress | None, count: int) -> Iterator[Progress | None]:
     """Yield a callback for each of several equal parts of the work."""
+    report = progress or estimates("Designing")
     for index in range(count):
 
         def share(done: int, total: int, first: int = 100 * index) -> None:
-            if progress:
-                progress(first + 100 * done // total, 100 * count)
+            report(first + 100 * done // total, 100 * count)
 
         yield share

@@ -7,7 +7,7 @@ from time import monotonic
 from spintoc.aliases import Progress
 
 _LOG = logging.getLogger("spintoc")
-_FIRST, _BETWEEN, _WORTH_SAYING = 3.0, 30.0, 5.0  # seconds
+_FIRST, _BETWEEN, _WORTH_SAYING, _LONG = 3.0, 30.0, 5.0, 8.0  # seconds
 
 
 def estimates(label: str, say: Callable[[str], object] = _LOG.warning) -> Progress:
@@ -26,7 +26,8 @@ def estimates(label: str, say: Callable[[str], object] = _LOG.warning) -> Progre
         last = done
         if now >= due and done > first:
             left = (now - began) * (total - done) / (done - first)
-            if left >= _WORTH_SAYING:
+            # Work that keeps outlasting its estimates is worth a word too.
+            if left >= _WORTH_SAYING or (now - began > _LONG and done < total):
                 say(f"{label}: {done / total:.0%} done, about {_in_words(left)} left.")
                 due = now + _BETWEEN
 
@@ -35,5 +36,5 @@ def estimates(label: str, say: Callable[[str], object] = _LOG.warning) -> Progre
 
 def _in_words(seconds: float) -> str:
     if seconds < 100:
-        return f"{seconds:.0f} s"
+        return f"{max(seconds, 1):.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
