@@ -9,7 +9,7 @@ import numpy as np
 from spintoc.algebra import su2
 from spintoc.algebra.gates import as_gates, as_unitary, describe_gate
 from spintoc.algebra.spin_blocks import Blocks
-from spintoc.aliases import Complexes
+from spintoc.aliases import Complexes, Floats
 from spintoc.errors import InputError
 from spintoc.goals.goal import (
     KINDS,
@@ -19,7 +19,7 @@ from spintoc.goals.goal import (
     matrices_from_data,
     matrices_to_data,
 )
-from spintoc.goals.operation import Operation
+from spintoc.goals.operation import Operation, twin_matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +93,11 @@ class GateGoal(Operation):
     def onto(self, sources: Sequence[int]) -> "GateGoal":
         """Give each spin its counterpart's gate; spins may be repeated or left out."""
         return GateGoal(tuple(self.factors[source] for source in sources))
+
+    def twin(self, turn: Floats, backwards: bool, coupled: bool) -> "GateGoal":
+        """Turn, and perhaps invert, each gate."""
+        gates = (g if g is None else twin_matrix(g, turn, backwards) for g in self.factors)
+        return GateGoal(tuple(gates))
 
 
 KINDS["gates"] = KINDS["some gates"] = GateGoal

@@ -149,6 +149,14 @@ class Goal(ABC):
             )
         return self
 
+    def twin(self, turn: Floats, backwards: bool, coupled: bool) -> "Goal | None":
+        """Return the goal that turn B(t), or -turn B(T - t), meets wherever B(t) meets this one.
+
+        `turn` is a (3, 3) rotation. Goals that mean the same must come out the same, to the bit.
+        A goal that does not know its twins returns None, and is searched as it stands.
+        """
+        return None
+
     def score(
         self,
         blocks: Blocks,

@@ -2,16 +2,17 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from functools import reduce
+from functools import cache, reduce
 from typing import ClassVar
 
 import numpy as np
 
+from spintoc.algebra import su2
 from spintoc.algebra.angular_momentum import levels
 from spintoc.algebra.spin_blocks import Blocks, ungrouped
 from spintoc.aliases import Complexes, Floats
 from spintoc.errors import InputError
-from spintoc.goals.goal import FreeEvolution, Goal, Residual, SpinNumbers
+from spintoc.goals.goal import FreeEvolution, Goal, Residual, SpinNumbers, joint
 from spintoc.spins.relaxation import process_fidelity
 from spintoc.spins.system import SpinSystem
 
@@ -95,3 +96,28 @@ class Operation(Goal):
         if self.ignored:
             return super().largest_shift(angles, spins)
         return float(np.sqrt(angles**2 @ [4 * j * (j + 1) / 3 for j in spins]))
+
+
+def twin_matrix(gate: Complexes, turn: Floats, backwards: bool) -> Complexes:
+    """Return a gate on spins of 1/2 as `Goal.twin` asks, with a fixed phase and rounded.
+
+    Reversing time gives Y V^T Y, with sigma_y on each spin; on one spin that is the inverse.
+    """
+    count = len(gate).bit_length() - 1
+    if backwards:
+        flip = joint([su2.PAULI[1]] * count)
+        gate = flip @ gate.T @ flip
+    frame = joint([_spinor(tuple(turn.flat))] * count)
+    gate = frame @ gate @ frame.conj().T
+    leading = gate.flat[np.argmax(abs(gate) > 0.1234)]  # at a size that no usual gate's entry has
+    return np.round(gate * abs(leading) / leading, 12) + 0.0
+
+
+@cache
+def _spinor(turn: tuple[float, ...]) -> Complexes:
+    """Return a (2, 2) unitary S with S (v . sigma) S^dagger = (turn v) . sigma."""
+    turned = np.tensordot(np.reshape(turn, (3, 3)).T, su2.PAULI, 1)
+    # M + sum_a (turn sigma_a) M sigma_a is a multiple of S for any M, and nonzero for one of these.
+    multiples = [m + np.sum(turned @ m @ su2.PAULI, axis=0) for m in [np.eye(2), *su2.PAULI]]
+    largest = max(multiples, key=np.linalg.norm)
+    return largest * 2**0.5 / np.linalg.norm(largest)

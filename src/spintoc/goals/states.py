@@ -89,6 +89,25 @@ class StateGoal(Goal):
         moves = zip(self.starts, self.ends, strict=True)
         return [tuple(None if v is None else tuple(v) for v in move) for move in moves]
 
+    def twin(self, turn: Floats, backwards: bool, coupled: bool) -> "StateGoal | None":
+        """Turn the directions. Backwards, a spin goes from minus its end to minus its start."""
+        moves: list[tuple[Direction, ...]] = []
+        for start, end in zip(self.starts, self.ends, strict=True):
+            if start is None or (end is None and not coupled):
+                moves.append((None, None))
+            elif end is None:
+                if backwards:  # no pulse leads from any state to one
+                    return None
+                moves.append((np.round(turn @ start, 12) + 0.0, None))
+            else:
+                move = np.round(
+                    np.array([-end, -start] if backwards else [start, end]) @ turn.T, 12
+                )
+                if not coupled:  # a rotation that takes s to e also takes -s to -e
+                    move *= np.sign(move[move != 0][0])
+                moves.append(tuple(move + 0.0))
+        return StateGoal(*zip(*moves, strict=True))
+
     def score(
         self,
         blocks: Blocks,

@@ -9,10 +9,10 @@ from typing import Any, ClassVar
 from spintoc.algebra.angular_momentum import levels
 from spintoc.algebra.gates import as_unitary
 from spintoc.algebra.spin_blocks import Blocks
-from spintoc.aliases import Complexes
+from spintoc.aliases import Complexes, Floats
 from spintoc.errors import InputError
 from spintoc.goals.goal import FreeEvolution, SpinNumbers, matrices_from_data, matrices_to_data
-from spintoc.goals.operation import Operation
+from spintoc.goals.operation import Operation, twin_matrix
 from spintoc.goals.speed_limit import least_coupling_time
 
 _EXCHANGED = {"CNOT": "CNOT (the second controls)", "CNOT (the second controls)": "CNOT"}
@@ -81,3 +81,7 @@ class UnitaryGoal(Operation):
         moved = self.spins and tuple(spins[source] for source in sources)
         name = _EXCHANGED.get(self.name, self.name) if list(sources) == [1, 0] else self.name
         return UnitaryGoal(reordered.reshape(self.matrix.shape), name, moved)
+
+    def twin(self, turn: Floats, backwards: bool, coupled: bool) -> "UnitaryGoal | None":
+        """Turn the matrix, if it is for spins of 1/2."""
+        return None if self.spins else UnitaryGoal(twin_matrix(self.matrix, turn, backwards))

@@ -129,6 +129,14 @@ class DriveChain:
         steps = [chain.modes.remainder(times.ravel()) for chain in (self, other)]
         return np.allclose(steps[0], steps[1], atol=1e-6) and np.allclose(other.mixing, self.mixing)
 
+    @property
+    def treats_axes_alike(self) -> bool:
+        """Whether exchanging two axes, or reversing one, would change nothing."""
+        own = np.column_stack(
+            [self.lags, self.gain_error, self.diode_drop, abs(self.tesla_per_volt)]
+        )
+        return not self.crosstalk.any() and np.array_equal(own, own[[1, 2, 0]], equal_nan=True)
+
     def ensemble(self, points: int = 7) -> tuple[Floats, Floats]:
         """Return factors on the field over the sample, and their weights: a Gauss-Hermite rule."""
         nodes, weights = np.polynomial.hermite_e.hermegauss(points if self.inhomogeneity else 1)
