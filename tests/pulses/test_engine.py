@@ -7,10 +7,10 @@ from scipy.optimize import approx_fprime, minimize
 
 from spintoc import SpinSystem, design, sim
 from spintoc.pulses.arguments import as_problem
-from spintoc.pulses.engine.layout import Domain, new_point, sweep_room
-from spintoc.pulses.engine.linearise import linearise
+from spintoc.pulses.engine.layout import Domain
 from spintoc.pulses.engine.model import Model
 from spintoc.pulses.engine.step import project
+from spintoc.pulses.twins import Twin, standard_twin
 
 CHAIN = sim.DriveChain(
     rise_time=[5e-6, 1e-6, 0], bandwidth=3e5, crosstalk=np.diag([0.1, 0.2], 1), inhomogeneity=0.01
@@ -29,12 +29,13 @@ SWEEPS = {
 def test_the_jacobian_gives_the_slope_of_the_infidelity(spins, coupling, target, lengths, rng):
     system = SpinSystem(spins, coupling, residual_field=[1e-5, 0, 2e-5])
     setup = sim.Setup(system, 5e-4, CHAIN, coil_error=0.03)
-    model = Model(as_problem(None, **{"gates": None} | target, max_field=None, setup=setup))
+    model = Model(
+        standard_twin(as_problem(None, **{"gates": None} | target, max_field=None, setup=setup))
+    )
     model.prepare(4.0)
     x = np.append(rng.uniform(-0.5, 0.5, 12), rng.uniform(2, 4, lengths) / lengths)
     drive = model.drive(np.full(4, lengths / 4), x[12:], 0.3)
-    point = new_point(model.spins, drive, x)
-    linearise(model.spins, drive, point, sweep_room(model.spins, drive, point))
+    point = model.linearised(drive, x)
     numeric = approx_fprime(x, lambda x: model.misses(drive, x).sum(), 1e-7)
     assert abs(numeric).max() > 0.01
     np.testing.assert_allclose(2 * point.residual @ point.jacobian, numeric, atol=3e-5)
@@ -42,7 +43,7 @@ def test_the_jacobian_gives_the_slope_of_the_infidelity(spins, coupling, target,
 
 def test_the_model_agrees_with_an_independent_replay(rng):
     problem = as_problem("1H,13C", "CNOT", 5e-4, coupling=2000.0, rise_time=5e-6)
-    model, field = Model(problem), rng.uniform(-0.5, 0.5, (10, 3))
+    model, field = Model(Twin(problem, problem)), rng.uniform(-0.5, 0.5, (10, 3))
     x = np.append(field.T, 1e-4 * model.rate)
     miss = model.misses(model.drive(np.full(10, 0.1), x[-1:], 0.003), x)[0]
     fine = np.repeat(5e-4 * field, 100, axis=0)

@@ -37,7 +37,7 @@ def test_rise_time():
     assert pulse.infidelity <= 1e-6
     assert 0.99 * IDEAL < pulse.lower_bound < IDEAL < pulse.duration < 1.03 * IDEAL
     assert "best found" in repr(pickle.loads(pickle.dumps(pulse)))
-    assert len(steps) > 5
+    assert len(steps) > 3 and steps[0][0] < steps[-1][0] == steps[-1][1]
     again = design(pulse.spins, pulse.gates, pulse.max_field, **pulse.recipe)
     np.testing.assert_array_equal(again.waveform.field, pulse.waveform.field)
 

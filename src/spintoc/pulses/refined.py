@@ -12,6 +12,7 @@ from spintoc.hardware.uncertainty import RANGES
 from spintoc.pulses.bounds import lower_bound
 from spintoc.pulses.problem import Problem
 from spintoc.pulses.pulse import Pulse
+from spintoc.pulses.twins import Twin, standard_twin
 from spintoc.spins.operators import has_drift
 from spintoc.units import format_si
 from spintoc.waveforms.events import Event
@@ -123,13 +124,14 @@ def refine(
     limit = problem.max_infidelity
     if limit < 1e-9:
         raise InputError("A refined pulse cannot be checked to below 1e-9. Allow that or more.")
-    bound, best = lower_bound(problem), _without_field(problem)
+    twin = standard_twin(problem)
+    bound, best = lower_bound(twin.searched), _without_field(twin)
     events: tuple[Event, ...] = ()
     if best is None or best[0].duration > 1.02 * bound + best[0].step:
         start = earlier.waveform if earlier else None
         results = []
-        for attempt in _attempts(problem):
-            results.append(search(attempt, bound, progress, start))
+        for attempt in _attempts(twin.searched):
+            results.append(search(replace(twin, searched=attempt), bound, progress, start))
             (found, reached), pulses = min(results, key=lambda result: result[0].infidelity)
             if reached <= limit:
                 break
@@ -142,7 +144,7 @@ def refine(
         problem,
         waveform,
         infidelity,
-        ideal_duration=problem.ideal_duration,
+        ideal_duration=twin.searched.ideal_duration,
         lower_bound=bound,
         ring_down=problem.setup.chain.complete_at(waveform) - waveform.duration,
         unrounded_events=events,
@@ -165,9 +167,10 @@ def _attempts(problem: Problem) -> list[Problem]:
     return [replace(problem, guess=guess) for guess in guesses]
 
 
-def _without_field(problem: Problem) -> tuple[Waveform, float] | None:
+def _without_field(twin: Twin) -> tuple[Waveform, float] | None:
     """Return no samples, or zeros that make a joint gate, and their infidelity; if they pass."""
-    rate, counts = problem.sample_rate, [0] * (problem.ideal_duration == 0)
+    problem, rate = twin.asked, twin.searched.sample_rate
+    counts = [0] * (twin.searched.ideal_duration == 0)
     if problem.goal.needs_coupling:
         # The coupling only moves the singlet's phase against the triplets', by 2 pi J t.
         singlet, hertz = np.array([0, 1, -1, 0]) / math.sqrt(2), problem.sample.couplings[0, 1]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spintoc.aliases import Floats
+from spintoc.pulses.engine.levels import on_levels
 from spintoc.pulses.engine.model import Model
 from spintoc.pulses.engine.race import Trial
 from spintoc.pulses.pulse import BALL_MARGIN
@@ -31,10 +32,11 @@ def worst_gains(model: Model, trial: Trial, angle: float) -> tuple[Floats, Float
 
     A grid over the range of errors finds the peaks, and a shrinking stencil climbs each.
     """
-    setup, drive = model.problem.setup, trial.drive(model, angle)
+    setup, fine = model.problem.setup, trial.drive(model, angle)
     varied = setup.uncertainty.ranges > 0
     if not varied.any():
-        return model.cases, model.misses(drive, trial.x)
+        return model.cases, model.misses(fine, trial.x)
+    drive = trial.quick_drive(model, angle)
     points = 41 if varied.sum() == 1 else 7 if varied.sum() < 4 else 5
     axes = [np.linspace(-1, 1, points if is_varied else 1) for is_varied in varied]
     grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
@@ -53,8 +55,10 @@ def worst_gains(model: Model, trial: Trial, angle: float) -> tuple[Floats, Float
         around = np.clip(peaks[:, None] + reach * stencil, -1, 1)
         values = misses(around)
         peaks = around[np.arange(len(peaks)), values.argmax(axis=1)]
-    order = np.argsort(-values.max(axis=1), kind="stable")
-    return setup.uncertainty.gains(peaks[order]), values.max(axis=1)[order]
+    gains = setup.uncertainty.gains(peaks)
+    values = model.misses(fine, trial.x, gains)
+    order = np.argsort(-values, kind="stable")
+    return gains[order], values[order]
 
 
 def add_worst_cases(model: Model, trial: Trial, angle: float) -> bool:
@@ -62,29 +66,32 @@ def add_worst_cases(model: Model, trial: Trial, angle: float) -> bool:
     if len(model.cases) == 1:
         return False
     gains, misses = worst_gains(model, trial, angle)
-    known = model.misses(trial.drive(model, angle), trial.x).max()
+    known = trial.judged(model, angle).miss
     worse = gains[misses > 1.004 * max(known, model.aim)][:6]
     model.cases = np.vstack([model.cases, worse])
     return len(worse) > 0
 
 
-def checked(model: Model, fit: Callable[[float], tuple[Trial, Floats]], angle: float) -> Found:
+def checked(model: Model, trial: Trial, fit: Callable[[Trial, float], Trial]) -> Found:
     """Return samples that the simulator passes, or else the best reached.
 
-    `fit` returns a trial and its samples for a step angle. Where the simulator disagrees with
-    the model, the steps are cut finer and the aim is lowered.
+    `fit` brings a trial on whole samples to the aim, for a step angle. Where the simulator
+    disagrees with the model, the steps are cut finer and the aim is lowered.
     """
-    problem, results = model.problem, []
+    problem, results, angle = model.twin.asked, [], model.fine(trial.length)
     limit, aim = problem.max_infidelity * problem.headroom, model.aim
     for attempt in range(6):
-        trial, field = fit(angle)
+        trial = fit(trial, angle)
         for _ in range(5):
             if not (model.meets(trial.miss) and add_worst_cases(model, trial, angle)):
                 break
-            trial, field = fit(angle)
-        waveform = Waveform(field * model.tesla * (1 - BALL_MARGIN), problem.sample_rate)
-        waveform = problem.played(waveform)
-        infidelity = problem.infidelity(waveform, worst_gains(model, trial, angle)[0][:_SIMULATED])
+            trial = fit(trial, angle)
+        played = on_levels(model, trial, angle, aim) if problem.setup.converter else trial
+        # From here on it is the problem as it was asked, so that the map between them is checked.
+        field = model.twin.as_asked(played.samples(model)) * model.tesla * (1 - BALL_MARGIN)
+        waveform = problem.played(Waveform(field, model.problem.sample_rate))
+        gains = worst_gains(model, played, angle)[0][:_SIMULATED] @ abs(model.twin.turn)
+        infidelity = problem.infidelity(waveform, gains)
         results.append(Found(waveform, infidelity))
         if infidelity <= limit or not model.meets(trial.miss):
             break

@@ -43,6 +43,8 @@ class Orders(NamedTuple):
     tolerance: float  # stop when the length changes by less than this share
     enough: float  # or as soon as it passes at no more than this cost
     cancelled: Floats  # (1,), or as soon as this is set
+    work: float  # of one iteration, as `Model.cost` counts it
+    spent: Floats  # (1,), to which that is added, so that another thread can show progress
 
 
 @loop
@@ -116,6 +118,7 @@ def descend(
             return inner(domain.cost, x), stride, worst
         if count == orders.iterations or orders.cancelled[0]:
             break
+        orders.spent[0] += orders.work
         if count >= judged + _WINDOW and run:
             if abs(earlier - score) < orders.tolerance * score:
                 break

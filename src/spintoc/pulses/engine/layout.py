@@ -49,6 +49,7 @@ class Drive(NamedTuple):
     # The infidelity is a weighted mean over each case's members, and must hold in every case.
     mixings: Floats  # (cases, members, 3, 3)
     weights: Floats  # (members,)
+    defect: Floats  # (cases, members, rows), added to the residual; see `Model.corrected`
 
 
 class Domain(NamedTuple):
@@ -71,6 +72,20 @@ class Point(NamedTuple):
     misses: Floats  # each case's infidelity
 
 
+class DenseRoom(NamedTuple):
+    """Working arrays of `sweep_dense`, for d levels, k kets and b bras."""
+
+    wait: Complexes  # (d, d)
+    turn: Complexes  # (d, d)
+    changes: Complexes  # (d, 4d): by a step's x, y and z, and by its wait
+    history: Complexes  # (steps, k, d)
+    kets: Complexes  # (k, d)
+    bras: Complexes  # (2, d, b)
+    changed: Complexes  # (k, 4d)
+    changed_in_turn: Complexes  # the same memory as (4k, d)
+    amplitudes: Complexes  # (4k, b)
+
+
 class SweepRoom(NamedTuple):
     """Working arrays of `linearise`. The loops allocate nothing, which halves their time."""
 
@@ -80,7 +95,7 @@ class SweepRoom(NamedTuple):
     factors: Floats
     sums: Floats
     images: Floats
-    matrices: Complexes
+    dense: DenseRoom
 
 
 class StepRoom(NamedTuple):
@@ -111,8 +126,23 @@ def sweep_room(spins: Spins, drive: Drive, point: Point) -> SweepRoom:
         np.zeros((3, 7)),
         np.empty((3, 3, spins.rows)),
         np.empty((2, 6, 6)),
-        np.zeros((6, *spins.levels.shape), dtype=complex),
+        _dense_room(spins, steps * sloped + 1) if spins.kind == DENSE else _NO_DENSE_ROOM,
     )
+
+
+def _dense_room(spins: Spins, steps: int) -> DenseRoom:
+    (kets, size), bras = spins.right.shape, spins.left.shape[1]
+    shapes = [(size, size), (size, size), (size, 4 * size), (steps, kets, size), (kets, size)]
+    shapes += [(2, size, bras), (kets, 4 * size), (4 * kets, bras)]
+    *others, changed, amplitudes = (np.zeros(shape, dtype=complex) for shape in shapes)
+    room = DenseRoom(*others, changed, changed.reshape(4 * kets, size), amplitudes)
+    room.changes[:, 3 * size :] = -1j * (spins.levels * spins.energies) @ spins.levels.conj().T
+    return room
+
+
+_NO_DENSE_ROOM = DenseRoom(
+    *(np.zeros((0,) * n, dtype=complex) for n in (2, 2, 2, 3, 2, 3, 2, 2, 2))
+)
 
 
 def step_room(point: Point) -> StepRoom:

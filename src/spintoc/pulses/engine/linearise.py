@@ -158,11 +158,13 @@ def linearise(spins: Spins, drive: Drive, point: Point, room: SweepRoom) -> None
             elif spins.kind == PAIR:
                 miss = sweep_pair(spins, steps, part, room.slopes, room.images)
             else:
-                miss = sweep_dense(spins, steps, part, room.slopes, room.matrices)
-            point.misses[case] += weight * miss
+                miss = sweep_dense(spins, steps, part, room.slopes, room.dense)
             block, root = point.jacobian[first : first + rows], math.sqrt(weight)
             for i in range(rows):
-                part[i] *= root
+                defect = drive.defect[case, member, i]
+                miss += defect * (2 * part[i] + defect)
+                part[i] = root * (part[i] + defect)
+            point.misses[case] += weight * miss
             if len(block):
                 _by_drive(drive, x, mixing, root, room, block)
             for k in lengths:

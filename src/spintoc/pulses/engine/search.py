@@ -1,6 +1,7 @@
 """The engine's one entry: a problem in, the best drive found out."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import scipy.linalg  # noqa: F401  (loads the BLAS that the step uses, so that it can be limited)
@@ -8,13 +9,16 @@ from threadpoolctl import ThreadpoolController
 
 from spintoc.aliases import Progress
 from spintoc.errors import InputError
+from spintoc.hardware.uncertainty import RANGES
 from spintoc.pulses.engine.checks import Found
 from spintoc.pulses.engine.grid import GridSearch
 from spintoc.pulses.engine.model import Model
 from spintoc.pulses.engine.one_axis import best_fidelities, shortest_area
+from spintoc.pulses.engine.orders import Slot
 from spintoc.pulses.engine.race import Race, Trial
 from spintoc.pulses.engine.square import SquareSearch
-from spintoc.pulses.problem import Problem
+from spintoc.pulses.twins import Twin
+from spintoc.runtime.time_left import estimates
 from spintoc.units import format_si
 from spintoc.waveforms.events import Event
 from spintoc.waveforms.waveform import AXES, MAX_SAMPLES, Waveform
@@ -27,15 +31,16 @@ _POOLS = ThreadpoolController()
 
 
 def search(
-    problem: Problem, bound: float, progress: Progress | None, earlier: Waveform | None
+    twin: Twin, bound: float, progress: Progress | None, earlier: Waveform | None
 ) -> tuple[Found, tuple[Event, ...]]:
     """Return the shortest drive that passes or else the best reached; and any unrounded pulses.
 
     `bound` is seconds that nothing beats, and `earlier` a drive to start from as well.
     """
-    model, pulses = Model(problem), problem.setup.dc_pulses
-    race = Race(model, progress)
-    lone_coil = np.count_nonzero(model.coils) == 1 and problem.goal.aims is not None
+    problem = twin.searched
+    model, pulses = Model(twin), problem.setup.dc_pulses
+    race = Race(model, progress or estimates("Designing"))
+    lone_coil = np.count_nonzero(model.coils) == 1 and problem.goal.is_local
     unrounded = None
     # BLAS threads gain nothing at these sizes, and would make the result depend on their number.
     with _POOLS.limit(limits=1):
@@ -62,9 +67,34 @@ def _on_grid(race: Race, bound: float, earlier: Waveform | None) -> Found:
         levels = np.geomspace(last, min(first, last), stages + 1)[::-1].tolist()
     best: list[Trial] = []
     for level, before in zip(levels, [0.0, *levels], strict=False):
-        race.model = Model(problem, level)
+        race.model = Model(race.model.twin, level)
         grid = GridSearch(race, bound)
         best = grid.continued(best, level / before) if best else grid.finalists(earlier)
+    found = grid.finish(best)
+    if not race.model.passes(found.infidelity) and problem.setup.uncertainty:
+        rescued = _by_growing_errors(race, bound)
+        if rescued and rescued.infidelity < found.infidelity:
+            return rescued
+    return found
+
+
+def _by_growing_errors(race: Race, bound: float) -> Found | None:
+    """Search with a small part of the gain errors, and let them grow to their full size.
+
+    Over a long random start, the gains at the two ends of their range are whole turns apart,
+    and no descent brings them together.
+    """
+    twin, level, best = race.model.twin, race.model.level, list[Trial]()
+    setup = twin.searched.setup
+    for share in (0.125, 0.25, 0.4, 0.55, 0.7, 0.85, 1.0):
+        smaller = replace(setup, **{key: share * getattr(setup, key) for key in RANGES})
+        race.model = Model(replace(twin, searched=replace(twin.searched, setup=smaller)), level)
+        grid = GridSearch(race, bound)
+        best = grid.continued(best[:2], 1.3) if best else grid.finalists(None)
+        if not race.nearly_meets(best[0]):
+            best = grid.continued(best[:1], 1.5)
+        if not race.nearly_meets(best[0]):
+            return None
     return grid.finish(best)
 
 
@@ -89,15 +119,17 @@ def _single_turn(model: Model, square: SquareSearch) -> Trial:
             f"to {format_si(longest / strength / model.rate, 's', 2)} gives all the angles asked "
             "for at once. Add a second coil, allow a higher infidelity, or leave a spin as any."
         )
-    field = math.copysign(1.0, area) * model.coils[None]
-    return square.trial(field, np.array([max(abs(area) / strength, 1e-9)]))
+    field = math.copysign(1.0, area) * model.coils + 0.0
+    return square.trial([Slot(tuple(field.tolist()), max(abs(area) / strength, 1e-9))])
 
 
 def _events(model: Model, trial: Trial) -> tuple[Event, ...]:
-    lengths = (trial.lengths / model.rate).tolist()
+    lengths = (trial.lengths / model.rate).tolist()[:: -1 if model.twin.backwards else 1]
     starts = np.cumsum([0.0, *lengths]).tolist()
     return tuple(
         Event(start, length, AXES[abs(field).argmax()], float(field.sum()) * model.tesla)
-        for start, length, field in zip(starts, lengths, trial.field, strict=False)
+        for start, length, field in zip(
+            starts, lengths, model.twin.as_asked(trial.field), strict=False
+        )
         if field.any()
     )

@@ -8,130 +8,146 @@ import numpy as np
 from spintoc.aliases import Floats, Ints
 from spintoc.pulses.engine import starts
 from spintoc.pulses.engine.checks import Found, add_worst_cases, checked
+from spintoc.pulses.engine.orders import Breeder, Order, Slot, merged
 from spintoc.pulses.engine.race import Race, Trial, distinct
-from spintoc.waveforms.waveform import require_room
 
-_GENERATIONS = 7
+_MOST_POPULATIONS = 7
+_GENERATIONS = 12  # at most
+_PATIENCE = 3  # generations without progress, after which a population is given up
 _ITERATIONS = 45
+_EXTRA_PULSES = 3  # that the starts have at first
+_EXACT = 1e-8  # the infidelity at which orders are bred wherever exact ones exist
 
 
 class SquareSearch:
-    """Breeds orders of coil and sign, finds each one's lengths, and rounds them to samples.
-
-    Where a coupling or a residual field acts, a pause of free length surrounds each pulse.
-    """
+    """Breeds orders of coil and sign, finds each one's lengths, and rounds them to samples."""
 
     def __init__(self, race: Race, pulses: int) -> None:
         self._race, self._model, self._pulses = race, race.model, pulses
-        self._rng = np.random.default_rng(0)
         coils = np.diag(race.model.coils)[race.model.coils > 0]
-        self._fields = np.vstack([coils, -coils]) + 0.0
-        self._pauses = race.model.has_drift
-        self._budget = 1.6e7 if race.model.problem.goal.aims is None else 6e6  # microseconds
+        fields = [tuple(field) for field in (np.vstack([coils, -coils]) + 0.0).tolist()]
+        self._breeder = Breeder(fields, pauses=race.model.has_drift)
+        self._budget = 6e6 if race.model.problem.goal.is_local else 1.6e7  # microseconds
         self._longest = 0.0
 
     def run(self, known: Trial | None = None) -> tuple[Found, Trial]:
         """Return the best samples, and the same pulses at full field before rounding."""
-        results: list[tuple[Found, Trial]] = []
-        for trial in [known] if known else self._bred():
-            passed = [found for found, _ in results if self._model.passes(found.infidelity)]
-            if passed and trial.score > min(len(f.waveform) for f in passed) * self._model.sample:
-                break
-            if results and trial.score > 1.1 * trial.length:
+        model, results = self._model, list[tuple[Found, Trial]]()
+        trials = [known] if known else self._finalists()
+        for trial in trials[:16]:
+            fewest = min((found.rank(model)[0] for found, _ in results), default=np.inf)
+            if self._samples(trial) >= fewest or (results and not self._race.nearly_meets(trial)):
                 break
             results.append(self._finished(trial))
-        return min(results, key=lambda result: result[0].rank(self._model))
+        return min(results, key=lambda result: result[0].rank(model))
 
-    def trial(self, field: Floats, lengths: Floats) -> Trial:
-        """Return slots of fixed fields (k, 3) and free lengths (k,)."""
-        fixed, most = field.T.ravel(), np.maximum(2 * lengths, self._longest)
-        low, high = np.append(fixed, np.zeros(len(field))), np.append(fixed, most)
-        return Trial(np.append(fixed, lengths), low, high, np.ones(len(field)))
+    def trial(self, order: Order) -> Trial:
+        """Return slots of fixed fields and free lengths."""
+        fields, lengths = zip(*order, strict=True)
+        x = np.append(np.transpose(fields), lengths)
+        low, high = x.copy(), x.copy()
+        low[-len(order) :] = 0.0
+        high[-len(order) :] = np.maximum(2 * x[-len(order) :], self._longest)
+        return Trial(x, low, high, np.ones(len(order)))
 
-    def _bred(self) -> list[Trial]:
+    def _samples(self, trial: Trial) -> float:
+        """Return how many samples a trial would take, with each pulse rounded up."""
+        counts = trial.lengths / self._model.sample
+        return float(np.sum(np.where(trial.field.any(axis=1), np.ceil(counts - 1e-6), counts)))
+
+    def _finalists(self) -> list[Trial]:
+        """Return the orders that meet the aim, the fewest samples first; or else the nearest."""
         model, race = self._model, self._race
-        lengths = starts.start_lengths(model, self._rng, 600)
-        lengths += 0.3 * (lengths - model.problem.coupling_time(0.0) * model.rate)
-        length, slots = float(np.median(lengths)), self._pulses * (1 + self._pauses)
-        self._longest = 2 * float(lengths.max()) + model.natural
-        model.prepare(length)
+        aim, exact = model.aim, []
+        if not model.problem.needs_detour:
+            # The same exact orders, whatever is allowed, keep a looser request from being longer.
+            model.aim = _EXACT
+            exact = list(filter(race.nearly_meets, self._from_populations(_MOST_POPULATIONS)))
+            model.aim = aim
+        best = [replace(trial, prices=None, stride=0.0) for trial in exact]
+        if not exact or aim > 300 * _EXACT:
+            best += self._from_populations(1 if exact else _MOST_POPULATIONS)
+        best = race.heat(best, partial(race.shortened, iterations=100))
+        passed = distinct(filter(race.nearly_meets, best), len(best)) + exact
+        return sorted(passed, key=self._samples) or race.ranked(best)
+
+    def _from_populations(self, most: int) -> list[Trial]:
+        """Breed separate populations until three agree: each one soon settles on one family."""
+        model, race = self._model, self._race
         waiting = model.problem.coupling_time(0.0) * model.rate
-        each = (
-            _ITERATIONS * model.cost(slots, length - waiting + slots / 4) * (1 + slots / 24) + 600
-        )
-        count = int(np.clip(self._budget / each / (_GENERATIONS + 3), 8, 200))
-        count = min(count, 6 * len(self._fields) ** min(self._pulses, 4))
-        work = partial(race.improve, iterations=_ITERATIONS, tolerance=1e-3)
-        trials = [self._random(length) for length in lengths[: 3 * count]]
-        best: list[Trial] = []
-        for generation in range(_GENERATIONS + 1):
-            field = race.heat(trials, work, 1 / (_GENERATIONS + 3 - generation))
-            best = distinct(sorted(best + field, key=lambda one: one.score), max(count // 6, 4))
-            parents = self._rng.integers(len(best), size=(2, count)).min(axis=0)
-            trials = [self._mutated(best[index]) for index in parents[len(best) // 2 :]]
-            trials += best[: len(best) // 2]
-        return distinct(race.heat(best[:24], partial(race.improve, iterations=100)), 12)
+        driven = 1.2 * (starts.start_lengths(model, self._breeder.rng, 100) - waiting)
+        self._longest = 2 * (float(driven.max()) + waiting) + model.natural
+        length = float(np.median(driven))
+        model.prepare(length + waiting)
+        slots = self._pulses * (1 + model.has_drift)
+        each = _ITERATIONS * model.cost(slots, length + slots / 4) * (1 + slots / 24)
+        affordable = self._budget / (each + 600) / 10  # orders to a generation, in all populations
+        size = int(np.clip(affordable / 2, 8, min(len(driven), 6**self._pulses)))
+        found: list[Trial] = []
+        winners: list[float] = []
+        for number in range(int(np.clip(affordable / size, 1, most))):
+            race.expect(10 * size * each * max(min(affordable / size, most, 3) - number, 1))
+            elite = self._bred(driven[:size], waiting)
+            found += elite
+            winners += [elite[0].score] * race.nearly_meets(elite[0])
+            if sum(score < 1.005 * min(winners) for score in winners) == 3:
+                break
+        return distinct(race.ranked(found), 32, 1e-4)
 
-    def _random(self, length: float) -> Trial:
-        rng, count = self._rng, len(self._fields)
-        coils = count // 2  # each pulse is on another coil than the one before
-        order = np.cumsum(rng.integers(1, max(coils, 2), self._pulses)) + rng.integers(coils)
-        field = self._fields[order % coils + coils * rng.integers(2, size=self._pulses)]
-        lengths = rng.uniform(0.1, 1, self._pulses)
-        waiting = self._model.problem.coupling_time(0.0) * self._model.rate
-        lengths *= (length - waiting) / lengths.sum()
-        if not self._pauses:
-            return self.trial(field, lengths)
-        spaced, times = np.zeros((2 * len(field) + 1, 3)), np.zeros(2 * len(field) + 1)
-        spaced[1::2], times[1::2] = field, lengths
-        times[::2] = rng.dirichlet(np.full(len(field) + 1, 0.3)) * (waiting + 0.02 * length)
-        return self.trial(spaced, times)
+    def _bred(self, driven: Floats, waiting: float) -> list[Trial]:
+        """Return the best descendants of random orders, one for each of the `driven` lengths."""
+        breeder, size = self._breeder, len(driven)
+        # With pulses to spare nearly every start arrives, so those are given up one at a time.
+        most = self._pulses + _EXTRA_PULSES
+        orders = [breeder.random(most, own, waiting + 0.02 * own) for own in driven]
+        for pulses in range(most - 1, self._pulses - 1, -1):
+            parents = [_order(trial) for trial in self._selected(orders, [], size // 4)]
+            orders = [breeder.with_count(parents[k % len(parents)], pulses) for k in range(size)]
+        elite = self._selected(orders, [], size // 6)
+        records = [elite[0].score]
+        while len(records) <= _GENERATIONS:
+            parents = [_order(trial) for trial in elite]
+            picks = breeder.rng.integers(len(elite), size=(2, size)).min(axis=0)
+            elite = self._selected(
+                [breeder.mutated(parents[k], self._pulses) for k in picks], elite, size // 6
+            )
+            records.append(elite[0].score)
+            if len(records) > _PATIENCE and records[-1] > 0.997 * records[-1 - _PATIENCE]:
+                break
+        return self._race.ranked(elite)
 
-    def _mutated(self, parent: Trial) -> Trial:
-        """Drop a pulse, more likely a short one, and split another or turn one round."""
-        rng, width = self._rng, 1 + self._pauses
-        field, lengths = parent.field.copy(), parent.lengths.copy()
-        pulses = np.arange(width - 1, len(field), width)
-        dropped = pulses[(lengths[pulses] * rng.uniform(0, 1, len(pulses)) ** 2).argmin()]
-        new = self._fields[rng.integers(len(self._fields))]
-        size = rng.uniform(0.05, 1) * parent.length / len(field)
-        if rng.uniform() < 0.3 or len(pulses) < 2:
-            changed = rng.choice(pulses)
-            field[changed], lengths[changed] = new, lengths[changed] * rng.uniform(0.3, 1.5)
-        else:
-            if self._pauses:
-                lengths[dropped - 1] += lengths[dropped + 1]
-            kept = np.delete(np.arange(len(field)), dropped + np.arange(width))
-            at = int(rng.choice(np.append(pulses[:-1], len(kept))))
-            field = np.insert(field[kept], at, np.array([new, np.zeros(3)])[:width], axis=0)
-            lengths = np.insert(lengths[kept], at, [size, 0.0][:width])
-            if self._pauses:  # the new pulse may fall anywhere in the pause before it
-                lengths[at + 1] = lengths[at - 1] * rng.choice([0.0, 1.0, rng.uniform()])
-                lengths[at - 1] -= lengths[at + 1]
-        return self.trial(field, lengths * rng.uniform(0.9, 1.2, len(lengths)) + 0.01 * size)
+    def _selected(self, orders: list[Order], elite: list[Trial], count: int) -> list[Trial]:
+        """Find the lengths of new orders, and return the best few of them and of the `elite`."""
+        race = self._race
+        unfinished = [trial for trial in elite[: count // 2] if not race.nearly_meets(trial)]
+        trials = [*map(self.trial, orders), *unfinished]
+        ends = race.heat(trials, partial(race.tried, iterations=_ITERATIONS, tolerance=1e-3))
+        ends += [trial for trial in elite if trial not in unfinished]
+        return distinct(sorted(ends, key=lambda trial: trial.score), max(count, 4), 1e-3)
 
     def _finished(self, trial: Trial) -> tuple[Found, Trial]:
         model, race = self._model, self._race
         angle = model.fine(trial.length)
-        for _ in range(4):
-            trial = race.improve(trial, 80, angle, tolerance=1e-5)
-            if not add_worst_cases(model, trial, angle):
-                break
+        if trial.miss < 2 * _EXACT < model.aim:  # it is here for its rounding, so it stays exact
+            trial = replace(trial, prices=None, stride=0.0)
+        else:
+            for _ in range(4):
+                trial = race.shortened(trial, 80, angle, tolerance=1e-5)
+                if not add_worst_cases(model, trial, angle):
+                    break
         unrounded = self._made_exact(self._tidied(race.fit(trial, angle, 1.002 * trial.length)))
 
-        def fit(angle: float) -> tuple[Trial, Floats]:
+        def fit(_: Trial, angle: float) -> Trial:
             best = rounded = self._rounded(unrounded, angle)
             for share in (0.3, 0.01):  # a more exact pulse leaves room for the rounding
-                if model.meets(best.miss) or trial.score > 1.1 * trial.length:
+                if model.meets(best.miss) or not race.nearly_meets(trial):
                     break
                 closer = race.improve(unrounded, 100, angle, aim=share * model.aim)
                 rounded = self._rounded(self._tidied(closer), angle)
                 best = min(best, rounded, key=lambda one: one.miss)
-            counts = np.round(best.lengths / model.sample).astype(int)
-            require_room(counts.sum(), model.problem.sample_rate)
-            return best, np.repeat(best.field, counts, axis=0)
+            return best
 
-        return checked(model, fit, angle), unrounded
+        return checked(model, unrounded, fit), unrounded
 
     def _made_exact(self, trial: Trial) -> Trial:
         """Give up the infidelity allowed, where that costs next to no time."""
@@ -146,12 +162,7 @@ class SquareSearch:
 
     def _tidied(self, trial: Trial) -> Trial:
         """Drop the slots of no length, and join neighbours with the same field."""
-        kept = trial.lengths > 1e-9 * trial.length
-        field, lengths = trial.field[kept], trial.lengths[kept]
-        if not kept.any():
-            return trial
-        firsts = np.flatnonzero(np.append(True, (field[1:] != field[:-1]).any(axis=1)))
-        tidied = self.trial(field[firsts], np.add.reduceat(lengths, firsts))
+        tidied = self.trial(merged(_order(trial)) or _order(trial))
         return replace(tidied, prices=trial.prices, stride=trial.stride, miss=trial.miss)
 
     def _rounded(self, trial: Trial, angle: float) -> Trial:
@@ -190,3 +201,14 @@ class SquareSearch:
         for values in (x, low, high):
             values[3 * count + slots] = samples * sample
         return replace(trial, x=x, low=low, high=high)
+
+
+def _one_of_each_order(trials: list[Trial]) -> list[Trial]:
+    seen = {}
+    for trial in trials:
+        seen.setdefault(trial.field[trial.lengths > 0].tobytes(), trial)
+    return list(seen.values())
+
+
+def _order(trial: Trial) -> Order:
+    return list(map(Slot, map(tuple, trial.field.tolist()), trial.lengths.tolist()))

@@ -14,7 +14,7 @@ def start_lengths(model: Model, rng: np.random.Generator, count: int) -> Floats:
     typical = min(float(0.8 * len(coils) ** 0.5 * np.prod(coils) ** (1 / len(coils))), 1.0)
     base = problem.ideal_duration * model.rate
     spare = 0.2 * problem.setup.chain.ring_down * model.rate
-    if problem.goal.aims is None:  # a joint gate takes the coupling's time, and turns besides
+    if not problem.goal.is_local:  # a joint gate takes the coupling's time, and turns besides
         return base + model.natural / typical * rng.uniform(0.3, 1.6, count)
     if problem.needs_detour:
         return (base + model.natural) / typical * rng.uniform(1.0, 2.0, count) + spare
@@ -32,7 +32,7 @@ def smooth_field(model: Model, rng: np.random.Generator, slots: int, modes: int)
 
 def ideal_field(model: Model, slots: int) -> Floats:
     """Return the slowest pair's own shortest drive or, for a joint gate, hardly any."""
-    if model.problem.goal.aims is None:
+    if not model.problem.goal.is_local:
         return 0.01 * smooth_field(model, np.random.default_rng(0), slots, 4)
     return within_limits(model, model.problem.ideal.control((np.arange(slots) + 0.5) / slots))
 

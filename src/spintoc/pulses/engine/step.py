@@ -174,7 +174,7 @@ def bounded_step(domain: Domain, at: Point, stride: float, room: StepRoom) -> fl
             multipliers[i] = trial[i]
         if factorised and stride * newton_solve(room, slope, direction) <= 0.02 * square + 1e-24:
             break
-        if factorised == 12:
+        if factorised == (12 if len(room.factor) < 150 else 3):
             break
         _factorise(domain, at.jacobian, stride, room)
         gain, factorised = newton_solve(room, slope, direction), factorised + 1

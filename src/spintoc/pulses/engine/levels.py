@@ -1,0 +1,140 @@
+"""Putting a drive on a converter's levels, with the roundings chosen so that their errors cancel.
+
+Each slot has a few options: neighbouring levels and, for a square pulse, other lengths. To first
+order an option adds a fixed vector to the residual. A beam search goes through the slots, and
+keeps the partial sums that the remaining slots are most likely to cancel.
+"""
+
+import itertools
+import math
+
+import numpy as np
+
+from spintoc.aliases import Floats, Ints
+from spintoc.pulses.engine.model import Model
+from spintoc.pulses.engine.race import Trial
+
+_BEAM = 600  # partial sums kept
+_CHECKED = 12  # complete ones, judged by the whole model
+_MOVED_SAMPLES = 20  # on a grid, where the rest keep their rounding
+_MOST_SAMPLES = 100_000  # beyond, one level for one sample is too small to matter
+_NEIGHBOURS = np.array(list(itertools.product((-1, 0, 1), repeat=3)))
+
+
+def on_levels(model: Model, trial: Trial, angle: float, aim: float) -> Trial:
+    """Return a trial on whole samples and on levels: one that meets `aim`, or the most exact."""
+    is_square = len(trial.lengths) > 1 or bool(model.problem.setup.dc_pulses)
+    count = round(trial.length / model.sample)
+    if not is_square and count > _MOST_SAMPLES:
+        return trial
+    if is_square:
+        x = np.append(_levels(model, trial.field).T, trial.lengths)
+    else:
+        x = np.append(_levels(model, trial.samples(model), carry=True).T, trial.length)
+    shares = trial.shares if is_square else np.full(count, 1 / count)
+    best = Trial(x, x, x, shares).judged(model, angle)
+    if not model.meets(trial.miss):
+        return best
+    # Square pulses may take more samples at a lower level, so allow ever more until it works.
+    spares = np.unique(np.geomspace(1, count + 12, 30).astype(int) - 1) if is_square else [0] * 3
+    for spare in spares:
+        if best.miss <= aim:
+            break
+        around = trial if is_square else best
+        options = _pulse_options(model, trial, spare) if is_square else _sample_options(model, best)
+        choices = _chosen(model, around, angle, options, spare)
+        best = min([best, *choices], key=lambda one: (max(one.miss, aim), one.length))
+    return best
+
+
+def _levels(model: Model, field: Floats, shift: Ints | int = 0, *, carry: bool = False) -> Floats:
+    """Return the levels nearest to a drive, or `shift` levels away."""
+    converter = model.problem.setup.converter
+    assert converter is not None
+    tesla = field * model.tesla + shift * converter.step
+    return converter.rounded(tesla, carry=carry) / model.tesla
+
+
+def _allowed(model: Model, field: Floats) -> Floats:
+    """Say which of some drives (k, 3) are within the limits."""
+    limits, tesla = model.problem.setup.limits, abs(field) * model.tesla * (1 - 1e-12)
+    return (tesla <= limits.coils).all(axis=1) & (np.linalg.norm(tesla, axis=1) <= limits.ball)
+
+
+def _sample_options(model: Model, trial: Trial) -> dict[int, Floats]:
+    """Return, for some samples, rows of the neighbouring drives and no added length; (k, 4)."""
+    options = {}
+    for slot in np.unique(np.linspace(0, len(trial.shares) - 1, _MOVED_SAMPLES).astype(int)):
+        fields = _levels(model, trial.field[slot], _NEIGHBOURS)
+        options[int(slot)] = np.pad(fields[_allowed(model, fields)], ((0, 0), (0, 1)))
+    return options
+
+
+def _pulse_options(model: Model, trial: Trial, spare: int) -> dict[int, Floats]:
+    """Return, for each slot, rows of a drive and of added samples with about its area; (k, 4)."""
+    options = {}
+    for slot, (field, length) in enumerate(zip(trial.field, trial.lengths, strict=True)):
+        count = round(length / model.sample)
+        most = spare if field.any() and count else min(spare, 2)
+        added = np.unique(np.linspace(-min(count, 2), most, 24).round())
+        kept_area = np.outer(count / np.maximum(count + added, 1), field)
+        shifts = np.arange(-2, 3)[:, None, None] * (field != 0)
+        fields = _levels(model, kept_area, shifts).reshape(-1, 3)
+        rows = np.column_stack([fields, np.tile(added, len(shifts))])
+        options[slot] = np.unique(rows[_allowed(model, fields)], axis=0)
+    return options
+
+
+def _chosen(
+    model: Model, trial: Trial, angle: float, options: dict[int, Floats], spare: int
+) -> list[Trial]:
+    """Return the trials of the best few choices that add at most `spare` samples."""
+    point, slots = model.linearised(trial.quick_drive(model, angle), trial.x), len(trial.shares)
+    effects = []
+    for slot, rows in options.items():
+        own = min(3 * slots + slot, len(trial.x) - 1)  # the variable that is its length
+        added = rows[:, 3:] * model.sample
+        # The area is the drive times the length, so the drive's change acts for the new length.
+        change = (rows[:, :3] - trial.field[slot]) * (1 + added / (trial.x[own] + 1e-300))
+        by_drive = change @ point.jacobian[:, slot : 3 * slots : slots].T
+        effects.append(by_drive + added * point.jacobian[:, own])
+    costs = [rows[:, 3] for rows in options.values()]
+    trials = []
+    for picks in _beam_search(point.residual, effects, costs, spare, model.aim):
+        x = trial.x.copy()
+        for (slot, rows), pick in zip(options.items(), picks, strict=True):
+            x[slot : 3 * slots : slots] = rows[pick, :3]
+            x[min(3 * slots + slot, len(x) - 1)] += rows[pick, 3] * model.sample
+        trials.append(Trial(x, x, x, trial.shares).judged(model, angle))
+    return trials
+
+
+def _beam_search(
+    residual: Floats, effects: list[Floats], costs: list[Floats], budget: float, aim: float
+) -> Ints:
+    """Pick one row of each of the `effects` so that residual + their sum is small; (k, slots).
+
+    A partial sum v is ranked by v^T (aim + C)^-1 v, where C is the covariance of what the
+    remaining slots can add: the likelihood that they cancel it, were they Gaussian.
+    """
+    # Only the directions in which the options act can be improved, and they are few.
+    basis = np.linalg.svd(np.vstack(effects), full_matrices=False)[2][:24]
+    effects = [each @ basis.T for each in effects]
+    middles = [np.median(each, axis=0) for each in effects]
+    effects = [each - middle for each, middle in zip(effects, middles, strict=True)]
+    sums = (basis @ residual + np.sum(middles, axis=0))[None]
+    spent, picks = np.zeros(1), np.zeros((1, 0), dtype=int)
+    for index, (effect, cost) in enumerate(zip(effects, costs, strict=True)):
+        spread = aim / len(basis) * np.eye(len(basis))
+        spread += sum(later.T @ later / len(later) for later in effects[index + 1 :])
+        whiten = np.linalg.inv(np.linalg.cholesky(spread)).T
+        old, new = sums @ whiten, effect @ whiten
+        misfit = np.sum(old**2, axis=1)[:, None] + 2 * old @ new.T + np.sum(new**2, axis=1)
+        # Leave the later slots their share of the samples to spare.
+        allowed = math.ceil(budget * ((index + 1) / len(effects)) ** 0.5)
+        misfit[spent[:, None] + cost > allowed] = np.inf
+        kept = np.argsort(misfit, axis=None, kind="stable")[: min(_BEAM, np.isfinite(misfit).sum())]
+        parent, option = np.unravel_index(kept, misfit.shape)
+        sums, spent = sums[parent] + effect[option], spent[parent] + cost[option]
+        picks = np.column_stack([picks[parent], option])
+    return picks[:_CHECKED]
