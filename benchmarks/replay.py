@@ -40,7 +40,7 @@ def records():
 
 
 def propagator(pulse, gain=1.0):
-    """Return the unitary of the samples, with the coupling and rise time designed for."""
+    """Return the unitary of the samples, with the drift and rise time designed for."""
     count, model = len(pulse.spins), pulse.designed_for
     on = [
         [reduce(np.kron, [s if i == j else np.eye(2) for j in range(count)]) for s in SIGMA]
@@ -51,6 +51,7 @@ def propagator(pulse, gain=1.0):
         np.pi / 2 * model.system.couplings[i, j] * np.sum(np.matmul(on[i], on[j]), axis=0)
         for i, j in itertools.combinations(range(count), 2)
     )
+    drift = drift + np.tensordot(model.system.residual_field, drive, 1)
     field, steps = gain * pulse.waveform.field, np.full(len(pulse.waveform), pulse.waveform.step)
     if tau := model.chain.rise_time[0] / np.log(9):
         field = np.vstack([np.repeat(field, 4, axis=0), np.zeros((1000, 3))])
