@@ -125,7 +125,8 @@ class StateGoal(Goal):
         right = joint(map(_kets, self.starts, self._numbers(spins)))
         wanted = joint(map(_kets, self.ends, self._numbers(spins)))
         left = np.linalg.svd(wanted)[0][:, wanted.shape[1] :]
-        return Residual(left, right / np.sqrt(right.shape[1]))
+        nothing = np.zeros((0, left.shape[1], right.shape[1]), dtype=complex)
+        return Residual(left, right / np.sqrt(right.shape[1]), nothing)
 
 
 def unit_direction(vector: Any) -> Direction:
