@@ -1,6 +1,7 @@
 """J from made-up signals with every defect of a real one, and lines from signals without any.
 
 Usage: python benchmarks/signals.py [signals of each kind]
+       python benchmarks/signals.py long     (the memory for two million samples; not on Windows)
 """
 
 import sys
@@ -12,7 +13,7 @@ import numpy as np
 from spintoc import SpinSystem, lab
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
-from made_signals import made_signal
+from made_signals import SIZES, made_signal
 
 SAMPLE = SpinSystem({"H": "9 x 1H", "P": "31P"}, "11 Hz")
 
@@ -53,6 +54,25 @@ def without_sample(count: int) -> None:
     print(f"Without a sample: a line in {invented} of {count}, and the hum named right in {named}")
 
 
-if __name__ == "__main__":
+def longest() -> None:
+    """Print the peak memory for 100 s at 20 kS/s, with jitter, drift, hum and a jump."""
+    import resource
+
+    rng = np.random.default_rng(0)
+    stamps = (np.arange(2_000_000) + rng.uniform(-0.3, 0.3, 2_000_000)) / 20_000
+    values = 100 * np.exp(-stamps / 30) + 50 * (stamps > 60) + rng.normal(0, 0.5, len(stamps))
+    for order, size in enumerate(SIZES, 1):
+        values += size * np.cos(2 * np.pi * 10.957 * order * stamps) * np.exp(-stamps / 20)
+        values += np.cos(2 * np.pi * 50.02 * order * stamps + order) / order
+    fit = lab.fit_signal(stamps, values)
+    print(lab.fit_sample(fit, SAMPLE))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    peak *= 1 if sys.platform == "darwin" else 1024
+    print(f"{len(fit.lines)} lines in {time.process_time():.0f} s and {peak / 1e9:.2f} GB")
+
+
+if __name__ == "__main__" and sys.argv[1:] == ["long"]:
+    longest()
+elif __name__ == "__main__":
     for part in (with_sample, without_sample):
         part(int(sys.argv[1]) if len(sys.argv) > 1 else 100)

@@ -125,3 +125,11 @@ def test_a_bad_first_row_is_not_taken_for_a_note(cli, rng):
     with pytest.raises(InputError, match="line 2"):
         lab.read_sweep("list.csv")
     assert "line 2" in cli("fit", "lone.csv", "--sample-rate", "1kHz").err
+
+
+def test_strong_foreign_lines_change_no_setup_even_by_force(cli, rng):
+    Path("lab.toml").write_text(LAB)
+    save("s.csv", signal(rng) + signal(rng, 3, 77))
+    outcome = cli("fit", "s.csv", "--setup", "lab.toml", "--update", "--force")
+    assert outcome.status == 1 and "no J and no field" in outcome.err
+    assert Path("lab.toml").read_text() == LAB

@@ -179,3 +179,78 @@ def test_spikes_hide_no_line_and_invent_none(added):
         fit = lab.fit_signal(made.stamps, values)
     for order, line in zip(range(1, 6), fit.lines, strict=True):
         assert abs(line.frequency - order * made.coupling) < 4 * line.frequency_sigma < 0.15
+
+
+def chirp(middle, size):
+    late = TIME - middle
+    return size * np.exp(-((late / 0.1) ** 2)) * np.cos(2 * np.pi * (100 + 80 * late) * late)
+
+
+@pytest.mark.parametrize(
+    "added", [chirp(2, 1), chirp(2, 100), 3.0 * (TIME > 2), 300 * np.tanh((TIME - 2) / 0.005)]
+)
+def test_a_disturbance_is_cut_out_and_hides_no_weak_line(noise, added):
+    with pytest.warns(SpintocWarning, match="passing disturbance"):
+        fit = lab.fit_signal(TIME, ringing(33) + ringing(11, 0.04) + added + noise)
+    assert frequencies(fit) == pytest.approx([11, 33], abs=0.04)
+    assert fit.disturbed[0][0] < 2 < fit.disturbed[-1][1] < 2.7
+    assert fit.residual.std() == pytest.approx(0.05, rel=0.1)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_filters_delay_is_dead_time(noise):
+    from scipy.signal import firwin, lfilter
+
+    fit = lab.fit_signal(TIME, lfilter(firwin(145, 0.9), 1, ringing(111)) + noise)
+    assert frequencies(fit) == pytest.approx([111], abs=0.003)
+    assert 72 / 500 < fit.dead_time < 0.3
+
+
+def test_the_fit_starts_at_the_trigger_and_skip_at_the_first_sample(noise):
+    time = TIME - 5
+    values = ringing(33, lifetime=0.7, time=abs(time)) * (time >= 0) + noise
+    with pytest.warns(SpintocWarning, match="counts from the first sample.* t = 0.1 s"):
+        skipped = lab.fit_signal(time, values, skip="5.1s")
+    for fit, start in ((lab.fit_signal(time, values), 0), (skipped, 0.1)):
+        (line,) = fit.lines
+        assert (fit.time[0], line.amplitude, line.phase) == pytest.approx((start, 1, 0.3), abs=0.03)
+
+
+def test_a_slow_steady_line_is_told_from_the_splines_ripple(noise):
+    time = TIME / 8
+    steady = lab.fit_signal(time, noise + np.cos(2 * np.pi * 20 * time))
+    assert frequencies(steady) == pytest.approx([20], abs=0.01)
+    assert lab.fit_signal(time, noise + 1e4 * np.sin(2 * np.pi * 4 * time)).lines == ()
+
+
+@pytest.mark.slow
+def test_a_comb_of_harmonics_that_wander_is_hum(rng):
+    time, orders = np.arange(8192) / 8192, range(21, 80, 2)
+    values = ringing(1839, lifetime=0.6, time=time) + 0.3 * rng.normal(size=8192)
+    for order in orders:
+        size = 1 + 0.3 * np.sin(3 * time + rng.uniform(0, 7))
+        values += size * np.cos(2 * np.pi * 50.04 * order * time + rng.uniform(0, 7))
+    fit = lab.fit_signal(time, values)
+    assert frequencies(fit) == pytest.approx([1839], abs=0.03)
+    assert [hum.harmonic for hum in fit.hum] == list(orders)
+
+
+@pytest.mark.slow
+def test_lines_are_weighed_in_the_match(noise):
+    own = sum(ringing(10.957 * k, size, 3) for k, size in enumerate(SIZES, 1))
+    strays = sum(ringing(f, 0.15, 0.5) for f in (84.2, 89.8, 95, 109.6, 114.2, 120.1, 131, 140))
+    fit = lab.fit_signal(TIME, own + strays + noise / 2)
+    found = lab.fit_sample(fit, SpinSystem({"H": "9 x 1H", "P": "31P"}, 11.0))
+    assert found.couplings["H", "P"][0] == pytest.approx(10.957, abs=1e-3)
+    assert (found.residual_field, len(found.unexplained), found.doubts) == (None, 8, ())
+    for other in (SpinSystem("1H,13C", 22.0), SpinSystem({"H": "3 x 1H", "P": "31P"}, 11.0)):
+        with pytest.warns(SpintocWarning, match="no J and no field"):
+            assert lab.fit_sample(fit, other).entries() == {}
+
+
+@pytest.mark.parametrize("rate", [440, 300])
+def test_a_folded_line_gives_no_coupling(noise, rate):
+    time = np.arange(4000) / rate
+    fit = lab.fit_signal(time, ringing(221.9, time=time) + noise)
+    with pytest.raises(InputError, match="folds"):
+        lab.fit_sample(fit, SpinSystem.preset("formic acid"))

@@ -22,6 +22,8 @@ def plot_signal(fit: SignalFit, *, unit: str = "") -> Figure:
     raw.legend(frameon=False)
     level.plot(time, data, color=COLOURS[5], lw=0.4, rasterized=True)
     level.plot(time, fit.fitted, color="black", lw=0.3, rasterized=True)
+    for stretch in np.subtract(fit.disturbed, fit.time_zero):
+        level.axvspan(*stretch, color=COLOURS[1], alpha=0.4)
     level.set(xlabel="Time (s)", title="Without baseline and hum")
 
     marked = [line.frequency + 5 * line.width for line in fit.lines]

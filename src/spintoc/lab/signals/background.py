@@ -18,31 +18,37 @@ class Baseline:
     """Splines over times (n,), in equal pieces that shrink towards both ends.
 
     The short pieces at the start follow a sensor's recovery, whatever its time constant. Those
-    at the end keep the drift from leaking into the spectrum.
+    at the end keep the drift from leaking into the spectrum. Only the samples that are `kept`
+    count, and the splines may break at the times in `jumps`.
     """
 
-    def __init__(self, time: Floats, pieces: int) -> None:
+    def __init__(
+        self, time: Floats, pieces: int, kept: np.ndarray, jumps: Sequence[float] = ()
+    ) -> None:
         from scipy.interpolate import BSpline
         from scipy.linalg import cho_factor
 
-        self.time, self.pieces = time, pieces
+        self.time, self.pieces, self.kept, self.jumps = time, pieces, kept, jumps
         first, last = time.min(), time.max()
         longest, shortest = (last - first) / pieces, 4 * (last - first) / len(time)
         head, tail = (_widening(shortest, longest, growth) for growth in (0.3, 1.0))
         inner = last - first - head[-1] - tail[-1]
         middle = np.linspace(first + head[-1], last - tail[-1], round(inner / longest) + 1)
         knots = np.concatenate([first + head[:-1], middle, last - tail[-2::-1]])
-        self._basis = BSpline.design_matrix(time, np.pad(knots, _DEGREE, "edge"), _DEGREE)
-        self._transposed = self._basis.T.tocsr()
+        knots = np.sort(np.append(np.pad(knots, _DEGREE, "edge"), np.repeat(jumps, _DEGREE + 1)))
+        # With extrapolation allowed, SciPy skips a slow check of the range.
+        self._basis = BSpline.design_matrix(time, knots, _DEGREE, extrapolate=True)
+        self._basis.data *= np.repeat(kept, _DEGREE + 1)
+        self._transposed = self._basis.T
         gram = (self._transposed @ self._basis).toarray()
         self._factor = cho_factor(gram + 1e-15 * np.trace(gram) / len(gram) * np.eye(len(gram)))
 
     def removed(self, curves: Floats) -> Floats:
-        """Return curves (n,) or (m, n) without the splines that fit them best."""
+        """Return curves (n,) or (m, n) without the splines that fit them best; 0 where cut."""
         from scipy.linalg import cho_solve
 
         weights = cho_solve(self._factor, self._transposed @ curves.T, check_finite=False)
-        return curves - (self._basis @ weights).T
+        return curves * self.kept - (self._basis @ weights).T
 
 
 def stiffest_baselines(clocks: list[Floats], values: Floats) -> list[Baseline]:
@@ -50,7 +56,7 @@ def stiffest_baselines(clocks: list[Floats], values: Floats) -> list[Baseline]:
     most = int(min(float(np.ptp(clocks[0])) / _SHORTEST_PIECE, _MOST_PIECES, len(values) / 10))
     pieces, window = _FEWEST_PIECES, np.hanning(len(values))
     while True:
-        baselines = [Baseline(time, pieces) for time in clocks]
+        baselines = [Baseline(time, pieces, np.ones(len(time), dtype=bool)) for time in clocks]
         rest = min((each.removed(values) for each in baselines), key=np.var)
         power = abs(np.fft.rfft(rest * window)) ** 2
         # What the splines miss shows around their own period, and below.
@@ -83,10 +89,12 @@ class Noise:
     def __init__(self, places: Ints, step: float, pieces: int) -> None:
         from scipy.fft import next_fast_len
 
-        self.step, self._places = step, places
+        self.step, self.places = step, places
+        self.count = len(places)  # of the samples that are not cut out
         self.span = step * (int(places[-1]) + 1)
         self._size = next_fast_len(int(places[-1]) + 1, real=True)
         self.frequency = np.fft.rfftfreq(self._size, step)
+        self.fine = np.fft.rfftfreq(2 * self._size, step)
         self.lowest = 0.75 * pieces / self.span
         self._first = math.ceil(0.6 * pieces * self._size * step / self.span)
         self._windows: list[tuple[int, int]] = []
@@ -106,9 +114,9 @@ class Noise:
         """Return the Fourier sums of curves (..., n), with missing samples taken as zero."""
         from scipy.fft import rfft
 
-        if self._places[-1] >= len(self._places):
+        if self.places[-1] >= len(self.places):
             filled = np.zeros((*curves.shape[:-1], self._size))
-            filled[..., self._places] = curves
+            filled[..., self.places] = curves
             curves = filled
         return np.ascontiguousarray(rfft(curves, self._size))
 
@@ -141,12 +149,20 @@ class Noise:
     def focus(self, frequencies: Sequence[float] = ()) -> None:
         """Weigh no frequency much above these, or quiet places far away would steer their fit."""
         least = min(np.interp(frequencies, self.frequency, self._smooth), default=0.0) / 1.3
-        self._weight = math.sqrt(2 * len(self._places) / self._size) / np.maximum(self.level, least)
+        self._weight = math.sqrt(2 * self.count / self._size) / np.maximum(self.level, least)
         self._weight[: self._first] = 0
 
     def whitened(self, curves: Floats) -> Floats:
         """Map curves (..., n) to numbers whose sum of squares is chi-squared."""
         return (self.spectrum(curves) * self._weight).view(float)
+
+    def in_time(self, curve: Floats) -> Floats:
+        """Return a curve (n,) on the even grid, filtered so that noise is white and of size 1."""
+        from scipy.fft import irfft
+
+        self.focus()
+        white = irfft(self.whitened(curve).view(complex), self._size) * math.sqrt(self._size / 2)
+        return white[: self.places[-1] + 1]
 
     def threshold(self, frequency: float, breadth: float = 0, left: Floats | None = None) -> float:
         """Return the chi-squared that a line must explain; more where the level is less sure.
@@ -164,21 +180,21 @@ class Noise:
         # Few of all frequencies lie low, so each octave gets its share of the false alarms.
         return excess * 2 * count * math.expm1(math.log(50 * (centre + 1) / _FALSE_ALARMS) / count)
 
-    def best_match(self, residual: Floats, barred: list[tuple[float, float]]) -> tuple[float, ...]:
-        """Return the chi-squared, frequency and decay rate of the likeliest further line."""
-        from scipy.fft import irfft, rfft
+    def scores(self, white: Floats, rate: float) -> Floats:
+        """Return the chi-squared that a line with this decay would explain at each of `fine`."""
+        from scipy.fft import rfft
 
-        self.focus()
-        white = irfft(self.whitened(residual).view(complex), self._size) * math.sqrt(self._size / 2)
-        time = self.step * np.arange(self._places[-1] + 1)
-        frequency = np.fft.rfftfreq(2 * self._size, self.step)
-        free = (frequency > self.lowest) & (frequency < frequency[-1] - 2 / self.span)
+        decay = np.exp(-rate * self.step * np.arange(len(white)))
+        return abs(rfft(white * decay, 2 * self._size)) ** 2 * 2 / (decay @ decay)
+
+    def best_match(self, white: Floats, barred: list[tuple[float, float]]) -> tuple[float, ...]:
+        """Return the chi-squared, frequency and decay rate of the likeliest further line."""
+        free = (self.fine > self.lowest) & (self.fine < self.fine[-1] - 2 / self.span)
         for low, high in barred:
-            free &= (frequency < low) | (frequency > high)
+            free[slice(*np.searchsorted(self.fine, [low, high]))] = False
         found = []
         for rate in np.array([0, 2, 6, 18, 54, 160]) / self.span:
-            decay = np.exp(-rate * time)
-            score = abs(rfft(white[: len(time)] * decay, 2 * self._size)) ** 2 * 2 / (decay @ decay)
-            score *= free & (frequency > 2 * rate) & (rate * self.step < 0.05)
-            found.append((float(score.max()), float(frequency[score.argmax()]), float(rate)))
+            score = self.scores(white, rate) * (free & (self.fine > 2 * rate))
+            score *= rate * self.step < 0.05
+            found.append((float(score.max()), float(self.fine[score.argmax()]), float(rate)))
         return max(found)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from spintoc.aliases import Floats, QuantitiesLike, QuantityLike
-from spintoc.errors import InputError
+from spintoc.errors import InputError, warn
 from spintoc.lab.calibration.fitting import require_pair
-from spintoc.lab.signals.mains import Mains
+from spintoc.lab.signals.hum import harmonic_near, of_the_mains
 from spintoc.lab.signals.model import Part, PartialFit, SignalModel
 from spintoc.lab.signals.resonance import Resonance
 from spintoc.lab.signals.sampling import (
@@ -17,8 +17,7 @@ from spintoc.lab.signals.sampling import (
     sampling_of,
     unsettled_samples,
 )
-from spintoc.lab.signals.search import decays, harmonic_near, search
-from spintoc.lab.signals.spikes import without_spikes
+from spintoc.lab.signals.search import search, warn_of_peak
 from spintoc.units import format_rows, positive_si, si_array
 
 MAX_SAMPLES = 2_000_000
@@ -69,6 +68,7 @@ class SignalFit:
         time, signal: the samples that were used, (n,).
         baseline, fitted, fitted_hum: the parts of the signal: drift, lines and hum, (n,).
         noise: frequencies, and the rms noise there in the mean amplitude of a line, (2, m).
+        disturbed: the first and last time of each stretch that was cut out after the dead time.
     """
 
     lines: tuple[Line, ...]
@@ -84,6 +84,7 @@ class SignalFit:
     fitted: Floats
     fitted_hum: Floats
     noise: Floats
+    disturbed: tuple[tuple[float, float], ...] = ()
 
     @property
     def residual(self) -> Floats:
@@ -100,7 +101,8 @@ class SignalFit:
                 f"amplitude {plus_minus(line.amplitude, line.amplitude_sigma)}, "
                 f"phase {plus_minus(math.degrees(line.phase), math.degrees(line.phase_sigma))} "
                 f"deg, width {plus_minus(line.width, line.width_sigma)} Hz"
-                + ("" if line.lorentzian else " (split, or not Lorentzian)"),
+                + ("" if line.lorentzian else " (split, or not Lorentzian)")
+                + ("" if line.width > 3 * line.width_sigma else " (no clear decay)"),
             )
             for number, line in enumerate(self.lines, 1)
         ]
@@ -139,8 +141,9 @@ def fit_signal(
 ) -> SignalFit:
     """Find the decaying lines in a signal (n,), in any unit, against its times (n,) in seconds.
 
-    The times may jitter. A saturated start is left out, or else the first `skip` seconds. Drift
-    and mains hum are fitted and set aside, and lines are judged against the noise around them.
+    The times may jitter. What precedes a trigger at t = 0 is left out, as is a saturated start;
+    or else `skip` seconds, counted from the first sample. Drift and mains hum are fitted and set
+    aside, disturbances are cut out, and lines are judged against the noise around them.
     """
     return analysed(time, signal, skip)[0]
 
@@ -160,13 +163,19 @@ def analysed(
         )
     whole = sampling_of(stamps)
     even = next(iter(whole.clocks.values()))
-    zero = 0.0 if abs(even[0]) < 0.25 * np.ptp(even) else float(stamps[0])
+    # A clock that starts long after zero, or ends before it, tells the time of day.
+    zero = 0.0 if even[0] < 0.25 * np.ptp(even) and even[-1] > 0 else float(stamps[0])
+    trigger = 0 if zero else int(np.searchsorted(even, -whole.step / 2))
     if skip is None:
-        first = int(np.searchsorted(even, zero - whole.step))  # what precedes a trigger
-        first += dead_samples(values[first:])
+        first = trigger + dead_samples(values[trigger:])
     else:
         seconds = positive_si(skip, "time", "skip", or_zero=True)
         first = int(np.searchsorted(even, even[0] + seconds - whole.step / 2))
+        if trigger:
+            warn(
+                f"The skip counts from the first sample, at {even[0]:.4g} s, so the fit starts at "
+                f"t = {even[0] + seconds:.4g} s. Without it, the fit starts at the trigger."
+            )
     model = SignalModel(whole.after(first), values[first:])
     for _ in range(3 if skip is None else 0):
         rest = model.residual()
@@ -176,61 +185,72 @@ def analysed(
         first += more
         model = SignalModel(whole.after(first), values[first:])
     values = values[first:]
-    model, values = without_spikes(model, whole.after(first), values, first)
+    # The splines would bend to meet bad last samples, such as a row that was cut short.
+    if (bad := dead_samples(values[:-350:-1]) - 3) > 0:
+        model.leave_out(np.arange(len(values)) >= len(values) - bad)
     fits = search(model)
     own = [line for line in model.lines if _of_the_sample(model, line, fits[line])]
-    if first:  # a sensor may ring as it recovers
+    if first > trigger:  # a sensor may ring as it recovers
         own = [line for line in own if line.rate * line.span < _RINGING]
-    humming = [p for p in model.parts if p not in own and _of_the_mains(model, p, fits[p])]
+    humming = [p for p in model.parts if p not in own and of_the_mains(model, p, fits[p])]
     lines = [line_of(model, line, fits[line], zero, whole.step_error) for line in own]
     fitted, hum = (sum((model.parts[p] for p in ps), 0.0 * values) for ps in (own, humming))
-    noise = model.noise
+    noise, kept = model.noise, model.kept
     fit = SignalFit(
         tuple(sorted(lines, key=lambda line: line.frequency)),
         _hum(model, humming),
         zero,
-        float(even[first] - even[0]),
+        float(even[first + kept.argmax()] - even[0]),
         1 / whole.step,
         "samples" if model.clock == "stamps" else "stamps" if len(whole.clocks) > 1 else "none",
         (noise.lowest, 0.5 / whole.step),
-        model.time + model.start,
-        values,
-        values - fitted - hum - model.residual(),
-        fitted,
-        hum,
-        np.array([noise.frequency, 2 * noise.level / len(values)]),
+        model.time[kept] + model.start,
+        values[kept],
+        (values - fitted - hum - model.residual())[kept],
+        fitted[kept],
+        hum[kept],
+        np.array([noise.frequency, 2 * noise.level / noise.count]),
+        _disturbed(model, first),
     )
     return fit, model
 
 
+def _disturbed(model: SignalModel, first: int) -> tuple[tuple[float, float], ...]:
+    """Return the stretches that were cut out after the start, and warn of them."""
+    starts = np.flatnonzero(model.kept[:-1] & ~model.kept[1:]) + 1
+    ends = np.flatnonzero(~model.kept & np.append(model.kept[1:], True))[int(not model.kept[0]) :]
+    times = model.start + model.time[np.column_stack([starts, ends])]
+    if len(times):
+        listed = (f"{a:.6g} s" if a == b else f"{a:.6g} to {b:.6g} s" for a, b in times[:5])
+        warn(
+            f"{len(times)} spike(s), jump(s) or passing disturbance(s) are left out, the first at "
+            f"sample {first + starts[0] + 1}: {', '.join(listed)}{', ...' * (len(times) > 5)}."
+        )
+    return tuple(map(tuple, times.tolist()))
+
+
 def _of_the_sample(model: SignalModel, line: Resonance, fit: PartialFit) -> bool:
     """Tell a line from the hum, and from drift or a transient that the baseline left."""
-    # Splines turn a slow swell into a steady ripple near their own period.
-    lowest = model.noise.lowest * (1 if decays(line, fit) else 2)
-    within = lowest < line.frequency < 0.5 / model.noise.step
-    return within and line.rate < line.frequency / 1.5 and not _of_the_mains(model, line, fit)
-
-
-def _of_the_mains(model: SignalModel, part: Part, fit: PartialFit) -> bool:
-    """Say whether a part is the hum, a steady harmonic of it, or a skirt of its wander."""
-    if isinstance(part, Mains) or not model.mains:
-        return isinstance(part, Mains)
-    offsets = abs(model.harmonics - part.frequency)
-    apart, size = float(offsets.min()), float(abs(model.mains.sizes[offsets.argmin()]))
-    if decays(part, fit):
-        return part.peak < 0.03 * size / (1 + (apart * part.span / 6) ** 4)
-    order, off = harmonic_near(model, part.frequency)
-    return off < 1 / part.span + 0.05 * order or (apart < 3 and part.peak < 0.3 * size)
+    within = model.noise.lowest < line.frequency < 0.5 / model.noise.step
+    if not within or line.rate > line.frequency / 1.5 or of_the_mains(model, line, fit):
+        return False
+    if line.frequency < 2 * model.noise.lowest and not fit.decays(line):
+        # Splines turn a slow swell into a steady ripple, which the raw signal does not have.
+        probe = np.kaiser(len(model.time), 14) * np.exp(2j * np.pi * line.frequency * model.time)
+        curve = model.parts[line]
+        return abs((model.values - curve) @ probe) < abs(curve @ probe) / 2
+    found = line_of(model, line, fit, model.start, 0.0)
+    if found.amplitude < found.amplitude_sigma:
+        warn_of_peak(line.frequency)
+    return found.amplitude >= found.amplitude_sigma
 
 
 def _hum(model: SignalModel, parts: list[Part]) -> tuple[Hum, ...]:
     if not (mains := model.mains):
         return ()
-    sizes = {
-        harmonic_near(model, part.frequency)[0]: part.peak
-        for part in parts
-        if isinstance(part, Resonance) and abs(model.harmonics - part.frequency).min() > 3
-    } | dict(zip(mains.orders, abs(mains.sizes).tolist(), strict=True))
+    loose = {harmonic_near(model, p.frequency): p.peak for p in parts if isinstance(p, Resonance)}
+    sizes = {order: peak for (order, off), peak in loose.items() if off < 3}
+    sizes |= dict(zip(mains.orders, abs(mains.sizes).tolist(), strict=True))
     nominal = 50 if mains.frequency < 55 else 60
     return tuple(
         Hum(nominal, order, float(model.noise.folded(np.array(order * mains.frequency))), size)

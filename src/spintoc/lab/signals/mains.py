@@ -1,5 +1,6 @@
 """The hum of the mains, as a part of a signal's model. Its methods match a `Resonance`'s."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -38,6 +39,11 @@ class Mains:
         return float(self.values[0])
 
     @property
+    def is_comb(self) -> bool:
+        """Whether there are many harmonics, as a pick-up coil sees."""
+        return len(self.orders) > 8
+
+    @property
     def sizes(self) -> Complexes:
         """Each harmonic's complex amplitude."""
         return np.array([complex(*self._own(index)[:2]) for index in range(len(self.orders))])
@@ -59,10 +65,11 @@ class Mains:
             self, values=values, orders=(*self.orders, order), terms=(*self.terms, terms)
         )
 
-    def without(self, index: int) -> "Mains":
-        """Return the hum without one harmonic."""
-        values = np.delete(self.values, slice(self.place(index), self.place(index + 1)))
-        orders, terms = (each[:index] + each[index + 1 :] for each in (self.orders, self.terms))
+    def keeping(self, indices: list[int]) -> "Mains":
+        """Return the hum with only some of its harmonics."""
+        values = np.concatenate([self.values[: self.place(0)], *map(self._own, indices)])
+        orders = tuple(self.orders[index] for index in indices)
+        terms = tuple(self.terms[index] for index in indices)
         return replace(self, values=values, orders=orders, terms=terms)
 
     def following(self, time: Floats, residual: Floats) -> "Mains":
@@ -84,18 +91,22 @@ class Mains:
 
     def curve(self, time: Floats) -> Floats:
         """Return the part at some times (n,)."""
-        _, envelopes, waves = self._waves(time)
-        return (self.sizes @ (envelopes * waves)).real
+        return sum(
+            ((size * wave).real * envelope for size, wave, envelope in self._harmonics(time)),
+            0 * time,
+        )
 
-    def slopes(self, time: Floats) -> Floats:
-        """Return the derivatives by `values`, (len(values), n)."""
-        legendre, envelopes, waves = self._waves(time)
-        full = envelopes * waves
-        by_phase = -(self.sizes * self.orders @ full).imag
-        rows = [2 * np.pi * time * by_phase, legendre[2:] * by_phase]
-        for size, terms, wave, whole in zip(self.sizes, self.terms, waves, full, strict=True):
-            rows += [whole.real, -whole.imag, legendre[1 : terms + 1] * (size * wave).real]
-        return np.vstack(rows)
+    def slopes(self, time: Floats) -> Iterator[Floats]:
+        """Yield the derivative (n,) by each of `values`."""
+        legendre, by_phase = self._legendre(time), 0 * time
+        for order, (size, wave, envelope) in zip(self.orders, self._harmonics(time), strict=True):
+            by_phase -= (order * size * wave).imag * envelope
+        yield 2 * np.pi * time * by_phase
+        yield from (polynomial * by_phase for polynomial in legendre[2:])
+        for terms, (size, wave, envelope) in zip(self.terms, self._harmonics(time), strict=True):
+            yield wave.real * envelope
+            yield -wave.imag * envelope
+            yield from legendre[1 : terms + 1] * (size * wave).real
 
     def moved(self, change: Floats) -> "Mains":
         """Return the part after a step of the fit."""
@@ -114,12 +125,17 @@ class Mains:
     def _own(self, index: int) -> Floats:
         return self.values[self.place(index) : self.place(index + 1)]
 
-    def _waves(self, time: Floats) -> tuple[Floats, Floats, Complexes]:
+    def _legendre(self, time: Floats) -> Floats:
         if self.known.get("time") is not time:
             polynomials = legvander(2 * time / self.span - 1, _PHASE_TERMS + 1).T
             self.known.update(time=time, legendre=polynomials)
-        legendre = self.known["legendre"]
+        return self.known["legendre"]
+
+    def _harmonics(self, time: Floats) -> Iterator[tuple[complex, Complexes, Floats]]:
+        """Yield each harmonic's complex amplitude, its wave of size one, and its 1 + s_k(t)."""
+        legendre = self._legendre(time)
         phase = 2 * np.pi * self.frequency * time + self.values[1 : self.place(0)] @ legendre[2:]
-        envelopes = [1 + self._own(k)[2:] @ legendre[1 : n + 1] for k, n in enumerate(self.terms)]
         turn = np.exp(1j * phase)
-        return legendre, np.array(envelopes), np.array([turn**order for order in self.orders])
+        for index, (order, size) in enumerate(zip(self.orders, self.sizes, strict=True)):
+            swings = self._own(index)[2:]
+            yield size, turn**order, 1 + swings @ legendre[1 : len(swings) + 1]

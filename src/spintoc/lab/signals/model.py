@@ -16,6 +16,7 @@ Part: TypeAlias = Resonance | Mains
 
 # The least noise that is assumed: of the highest peak of any kind, and of the highest line.
 _BELOW_PEAK, _BELOW_LINE = 1e-5, 3e-4
+_MOST_BINS = 2**16  # of the spectrum, in which a fit's derivatives are kept
 
 
 class PartialFit(NamedTuple):
@@ -42,6 +43,10 @@ class PartialFit(NamedTuple):
         information[fixed, fixed] *= 1e12
         pair, size = own[place : place + 2], part.values[place : place + 2]
         return float(size @ _inverse(_inverse(information)[np.ix_(pair, pair)]) @ size)
+
+    def decays(self, line: Resonance) -> bool:
+        """Say whether a line clearly dies away during the record, as hum does not."""
+        return bool(line.rate > max(0.5 / line.span, 3 * abs(self.covariance(line)[3, 3]) ** 0.5))
 
     def _places(self, part: Part) -> np.ndarray:
         first = sum(len(other.values) for other in self.new[: self.new.index(part)])
@@ -77,6 +82,11 @@ class SignalModel:
         return self.baseline.time
 
     @property
+    def kept(self) -> np.ndarray:
+        """Which samples are not cut out, (n,)."""
+        return self.baseline.kept
+
+    @property
     def lines(self) -> list[Resonance]:
         """Every part but the hum."""
         return [part for part in self.parts if isinstance(part, Resonance)]
@@ -101,6 +111,21 @@ class SignalModel:
         """Return curves as the fit sees them: without a baseline, and over the noise."""
         return self.noise.whitened(self.baseline.removed(curves))
 
+    def leave_out(self, cut: np.ndarray, jump: float | None = None) -> None:
+        """Cut out some samples (n,), and let the baseline break at a time if that fits better."""
+        old, rest = self.baseline, self.values - sum(self.parts.values())
+        kept = old.kept & ~cut
+        choices = [old.jumps] if jump is None else [old.jumps, [*old.jumps, jump]]
+        costs = [
+            np.sum(self.noise.whitened(Baseline(old.time, old.pieces, kept, j).removed(rest)) ** 2)
+            for j in choices
+        ]
+        jumps = choices[-1] if costs[-1] < costs[0] - 30 else old.jumps
+        for name, other in self._baselines.items():
+            self._baselines[name] = Baseline(other.time, other.pieces, kept, jumps)
+        self.noise.count = int(kept.sum())
+        self.reweigh()
+
     def reweigh(self) -> None:
         """Ask whether the samples jitter or only their stamps, then measure the noise again."""
         self.noise.focus()
@@ -119,8 +144,7 @@ class SignalModel:
 
     def focus(self, parts: Sequence[Part]) -> None:
         """Choose the weights for fitting some parts, and for comparing such fits."""
-        each = [p.frequency * np.array(p.orders if isinstance(p, Mains) else [1]) for p in parts]
-        self.noise.focus(self.noise.folded(np.concatenate(each)).tolist())
+        self.noise.focus(self._frequencies(parts).tolist())
 
     def adopt(self, trial: PartialFit) -> None:
         """Put a trial's parts in place of the old ones."""
@@ -135,16 +159,16 @@ class SignalModel:
         cuts = np.cumsum([len(part.values) for part in new])[:-1]
 
         def misfit(parts: Sequence[Part]) -> Floats:
-            return data - self.whitened(np.sum([part.curve(time) for part in parts], axis=0))
+            return data - self.whitened(sum((part.curve(time) for part in parts), 0 * time))
 
         def cost(parts: Sequence[Part], rest: Floats, prior: Floats) -> float:
             return float(rest @ rest + prior @ np.concatenate([p.values for p in parts]) ** 2)
 
-        rest, damping = misfit(new), 1e-6
+        rest, damping, near = misfit(new), 1e-6, self._bins_near(new)
         for _ in range(steps):
-            slopes = self.whitened(np.vstack([part.slopes(time) for part in new]))
+            slopes = self._slopes(new, near)
             self.work += len(slopes)
-            gram, pull = slopes @ slopes.T, slopes @ rest
+            gram, pull = slopes @ slopes.T, slopes @ rest[near]
             values = np.concatenate([part.values for part in new])
             prior, occam = _likeliest_prior(new, gram, pull, values)
             information, before = gram + np.diag(prior), cost(new, rest, prior)
@@ -156,9 +180,31 @@ class SignalModel:
                     break
                 damping = max(30 * damping, 1e-4)
             gained = before - cost(new, rest, prior)
-            if gained < 1 + 1e-4 * max(before - len(rest), 0) and (damping < 1e-3 or not gained):
+            slight = max(1, len(values) / 20) + 1e-4 * max(before - len(rest), 0)
+            if gained < slight and (damping < 1e-3 or not gained):
                 break
         return PartialFit(old, new, cost(new, rest, prior) + occam, information, rest)
+
+    def _frequencies(self, parts: Sequence[Part]) -> Floats:
+        each = [p.frequency * np.array(p.orders if isinstance(p, Mains) else [1]) for p in parts]
+        return self.noise.folded(np.concatenate(each))
+
+    def _bins_near(self, parts: Sequence[Part]) -> np.ndarray | slice:
+        """Choose the whitened numbers that say most of some parts, to bound a long fit's memory."""
+        if len(self.noise.frequency) <= _MOST_BINS:
+            return slice(None)
+        apart = np.full(len(self.noise.frequency), np.inf)
+        for frequency in self._frequencies(parts):
+            apart = np.minimum(apart, abs(self.noise.frequency - frequency))
+        return np.repeat(apart <= np.partition(apart, _MOST_BINS)[_MOST_BINS], 2)
+
+    def _slopes(self, parts: Sequence[Part], near: np.ndarray | slice) -> Floats:
+        """Return the whitened derivatives by the parts' values, taken a few at a time."""
+        rows = itertools.chain.from_iterable(part.slopes(self.time) for part in parts)
+        blocks = []
+        while block := list(itertools.islice(rows, 1 + 100_000 // len(self.time))):
+            blocks.append(self.whitened(np.array(block))[:, near])
+        return np.vstack(blocks)
 
 
 def _inverse(matrix: Floats, damping: float = 1e-13) -> Floats:

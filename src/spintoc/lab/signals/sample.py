@@ -22,6 +22,7 @@ from spintoc.spins.system import SpinSystem, as_system
 from spintoc.units import format_rows, format_si
 
 _LIKELY_CHANGE, _LIKELY_MISSING = 0.05, 0.5
+_LEAST_SHARE = 2 / 3  # of the peaks' height, that a sample must explain
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,13 +87,20 @@ def fit_sample(fit: SignalFit, system: SpinSystem | Setup) -> SampleFit:
 
     Positions come from its Hamiltonian, and widths from its simulated signal. The couplings must
     be right to about 20 %, and those that are equal stay so. An implausible result comes with a
-    warning, and its reasons in `.doubts`.
+    warning, and its reasons in `.doubts`. If strong lines stay unexplained, nothing is determined.
     """
     if not isinstance(fit, SignalFit):
         raise InputError(f"fit: a {type(fit).__name__} is not the result of lab.fit_signal.")
     given = as_system(system)
     if not len(expected := allowed_lines(without_residual_field(given))):
         raise InputError("This sample has no line at zero field. Couple two different species.")
+    strong = expected[expected[:, 1] > 0.2 * expected[:, 1].max(), 0].min()
+    if strong > fit.sample_rate / 2.1:
+        raise InputError(
+            f"Sampling at {fit.sample_rate:.6g} Hz folds lines above {fit.sample_rate / 2:.6g} Hz "
+            f"back below it, so the sample's at {strong:.5g} Hz cannot be told from its alias. "
+            f"Record at {2.5 * expected[:, 0].max():.0f} Hz or more."
+        )
     if not fit.lines:
         note = "The signal has no line, so it says nothing of the sample."
         return SampleFit(given, dict.fromkeys(given.pairs), None, None, (), (note,), ())
@@ -107,6 +115,15 @@ def fit_sample(fit: SignalFit, system: SpinSystem | Setup) -> SampleFit:
             f"couplings {SCALES[0]} to {SCALES[1]} times as large. Check the sample and the "
             "times' unit."
         )
+    unexplained = tuple(line.frequency for line in others)
+    if match.share < _LEAST_SHARE:
+        doubt = (
+            f"The sample explains only {match.share:.0%} of the lines' height, so it gets no J and "
+            f"no field. Check that the set-up describes it, and that {fit.sample_rate:.6g} samples "
+            "a second fold none of its lines."
+        )
+        warn(doubt)
+        return SampleFit(given, dict.fromkeys(given.pairs), None, None, unexplained, (), (doubt,))
     known = np.isfinite(match.sigmas)
     before = np.append(matcher.couplings, np.linalg.norm(given.residual_field))
     found = matcher.system(np.where(known, match.values, before), match.direction)
@@ -118,7 +135,7 @@ def fit_sample(fit: SignalFit, system: SpinSystem | Setup) -> SampleFit:
     notes = ["A signal does not show the sign of J.", time_note, _field_note(matcher, match, given)]
     if not known[:-1].all():
         notes.append("These lines do not fix every coupling; the others keep their values.")
-    doubts = _doubts(match, before, own, others)
+    doubts = _doubts(match, before)
     for doubt in doubts:
         warn(doubt)
     return SampleFit(
@@ -126,7 +143,7 @@ def fit_sample(fit: SignalFit, system: SpinSystem | Setup) -> SampleFit:
         {pair: results[matcher.couplings.index(j)] for pair, j in given.pairs.items()},
         time,
         results[-1],
-        tuple(line.frequency for line in others),
+        unexplained,
         tuple(notes),
         tuple(doubts),
     )
@@ -157,6 +174,8 @@ def _relaxation(
         if abs(factor - 1) < 0.2:
             break
     share = math.sqrt(max(scatter, 1) / (model @ model)) / factor
+    if not 0 < share < 0.5:
+        return None, "The lines' widths fit no one relaxation time."
     note = "Whatever else broadens the lines counts as relaxation, so its time is a lower bound."
     return (float(time), float(time * share)), note
 
@@ -186,7 +205,7 @@ def _field_note(matcher: Matcher, match: Match, given: SpinSystem) -> str:
     )
 
 
-def _doubts(match: Match, before: Floats, own: list[Line], others: list[Line]) -> list[str]:
+def _doubts(match: Match, before: Floats) -> list[str]:
     doubts = []
     change = abs(match.values[:-1] / before[:-1] - 1)[np.isfinite(match.sigmas[:-1])]
     if change.max(initial=0) > _LIKELY_CHANGE:
@@ -194,16 +213,13 @@ def _doubts(match: Match, before: Floats, own: list[Line], others: list[Line]) -
             f"A coupling {change.max():.0%} off the set-up's is implausible. Check the sample and "
             "the sample rate."
         )
-    if sum(line.amplitude for line in others) > 0.5 * sum(line.amplitude for line in own):
-        doubts.append(
-            f"Strong lines ({_listed([line.frequency for line in others])}) are not the sample's. "
-            "Check that the set-up describes it."
-        )
-    elif match.missing > _LIKELY_MISSING:
+    if match.missing > _LIKELY_MISSING:
         doubts.append(
             f"Lines with {match.missing:.0%} of the sample's strength are not in the signal. Check "
             "that the set-up describes it."
         )
+    elif match.values[-1] and math.isfinite(match.sigmas[-1]) and match.merit < 0.75:
+        doubts.append("The field explains the lines only in part. Give the set-up its direction.")
     return doubts
 
 

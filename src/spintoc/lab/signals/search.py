@@ -1,29 +1,38 @@
 """Finding a model's parts: take the highest peak that is left, and ask what explains it."""
 
-import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from spintoc.aliases import Floats
 from spintoc.errors import warn
+from spintoc.lab.signals.disturbances import cut_disturbance, cut_late_start
+from spintoc.lab.signals.hum import FADING, KNOWN_PLACE, MOST_HARMONICS, as_hum
 from spintoc.lab.signals.mains import Mains
 from spintoc.lab.signals.model import Part, PartialFit, SignalModel
 from spintoc.lab.signals.resonance import Resonance
 
 MOST_LINES = 60
-_MOST_SHAPES, _MOST_REJECTED, _MOST_HARMONICS = 8, 6, 100
+_MOST_SHAPES, _MOST_REJECTED = 8, 6
 _MOST_WORK = 12_000  # derivatives; a usual signal takes a tenth of that
 _WORTH_TRYING = 0.6  # of the threshold, since a peak raises the noise around it until it is fitted
-_KNOWN_PLACE = 25.0  # the threshold where the frequency is known beforehand
 
 
 def search(model: SignalModel) -> dict[Part, PartialFit]:
     """Fill a model with every significant part; return each with the fit that it came from."""
     barred: list[tuple[float, float]] = []
     rejected = 0
-    for _ in range(3 * MOST_LINES + _MOST_HARMONICS):
-        score, frequency, rate = model.noise.best_match(model.residual(), barred)
-        if score < _KNOWN_PLACE or rejected == _MOST_REJECTED:
+    for _ in range(3 * MOST_LINES + MOST_HARMONICS):
+        white = model.noise.in_time(model.residual())
+        # In a comb, each harmonic wanders a little in its own way.
+        teeth = model.harmonics.tolist() if model.mains and model.mains.is_comb else []
+        skirts = [(f - 2 / model.noise.span, f + 2 / model.noise.span) for f in teeth]
+        score, frequency, rate = model.noise.best_match(white, barred + skirts)
+        if cut_late_start(model, white) or cut_disturbance(model, white, score):
+            _polished(model)
+            model.reweigh()
+            continue
+        if score < KNOWN_PLACE or rejected == _MOST_REJECTED:
             break
         if len(model.lines) == MOST_LINES or model.work > _MOST_WORK:
             warn(
@@ -32,7 +41,7 @@ def search(model: SignalModel) -> dict[Part, PartialFit]:
             )
             break
         guess = Resonance(np.array([0, 0, frequency, rate]), model.noise.span)
-        if trial := _explanation(model, guess, score):
+        if trial := _explanation(model, guess, score, white):
             model.adopt(trial)
             model.reweigh()
             if len(trial.new) > 1 and model.mains in trial.new:  # its skirts may have gone
@@ -47,40 +56,27 @@ def search(model: SignalModel) -> dict[Part, PartialFit]:
                 (f - reach, f + reach) for f in model.harmonics if abs(f - frequency) < reach
             ]
             known = [*model.harmonics.tolist(), *(line.frequency for line in model.lines)]
-            if score > 4 * _KNOWN_PLACE and all(
+            if score > 4 * KNOWN_PLACE and all(
                 abs(f - frequency) > 10 * guess.breadth for f in known
             ):
-                warn(
-                    f"A peak near {frequency:.4g} Hz fits no line, and is left out. Look at --plot."
-                )
-            rejected += score < 4 * _KNOWN_PLACE
+                warn_of_peak(frequency)
+            rejected += score < 4 * KNOWN_PLACE
     while _pruned(model, fits := _polished(model)):
         model.reweigh()
     return fits
 
 
-def harmonic_near(model: SignalModel, frequency: float) -> tuple[int, float]:
-    """Return the hum's order that shows nearest a frequency, aliases included, and how far off."""
-    if not model.mains:
-        return 0, math.inf
-    rate, fundamental = 1 / model.noise.step, model.mains.frequency
-    orders = np.arange(1, max(min(rate / fundamental, _MOST_HARMONICS), 8))
-    apart = abs(model.noise.folded(orders * fundamental) - frequency)
-    best = (apart + 0.1 * (orders * fundamental > rate / 2)).argmin()
-    return int(orders[best]), float(apart[best])
+def warn_of_peak(frequency: float) -> None:
+    """Say that a peak is not among the results."""
+    warn(f"A peak near {frequency:.4g} Hz fits no line, and is left out. Look at --plot.")
 
 
-def decays(line: Resonance, fit: PartialFit) -> bool:
-    """Say whether a line clearly dies away during the record, as hum does not."""
-    return line.rate * line.span > 0.5 and line.rate > 3 * math.sqrt(
-        abs(fit.covariance(line)[3, 3])
-    )
-
-
-def _explanation(model: SignalModel, guess: Resonance, score: float) -> PartialFit | None:
+def _explanation(
+    model: SignalModel, guess: Resonance, score: float, white: Floats
+) -> PartialFit | None:
     """Return the best of a new harmonic, a new line and a new shape, if it is significant."""
     threshold = model.noise.threshold(guess.frequency)
-    hum = _as_hum(model, guess, score)
+    hum = as_hum(model, guess, score, white)
     if not hum and score < _WORTH_TRYING * threshold:
         return None
     near = neighbours(model, guess)
@@ -89,20 +85,20 @@ def _explanation(model: SignalModel, guess: Resonance, score: float) -> PartialF
         others = [part for part in near if not isinstance(part, Mains)]
         old: list[Part] = [*others, model.mains] if model.mains else [*others]
         steady = model.tried(old, [*others, hum])
-        place = hum.place(len(hum.orders) - 1)
-        significant = steady.significance(steady.new[-1], place) > _KNOWN_PLACE
+        place = hum.place(len(model.harmonics))
+        significant = steady.significance(steady.new[-1], place) > KNOWN_PLACE
         if significant and not guess.rate:
             return steady
     now = model.tried(near, near, steps=3)
     trial = model.tried(near, [*now.new, guess])
-    if model.mains in near and not hum and score > 2 * _KNOWN_PLACE:
+    if model.mains in near and not hum and score > 2 * KNOWN_PLACE:
         trial = min([trial, *_under_the_hum(model, now)], key=lambda each: each.cost)
     *rest, line = trial.new
     assert isinstance(line, Resonance)
     if hum and significant:
         # The hum's wander counts in a cost only where the hum is among the parts fitted.
         wander = model.tried(old, old, steps=1).cost - now.cost if old != near else 0.0
-        if not decays(line, trial) or steady.cost - wander < trial.cost + 10:
+        if not trial.decays(line) or steady.cost - wander < trial.cost + 10:
             return steady
     lines = [part for part in rest if isinstance(part, Resonance)]
     if all(map(line.resolved_from, lines)):
@@ -118,7 +114,7 @@ def _explanation(model: SignalModel, guess: Resonance, score: float) -> PartialF
         return None
     for terms in range(host.shapes.shape[1] + 2, _MOST_SHAPES + 1, 2):
         shaped = model.tried(near, [host.reshaped(terms) if p is host else p for p in now.new])
-        if now.cost - shaped.cost > max(_KNOWN_PLACE, 0.5 * score):
+        if now.cost - shaped.cost > max(KNOWN_PLACE, 0.5 * score):
             return shaped
     return None
 
@@ -133,21 +129,6 @@ def _under_the_hum(model: SignalModel, now: PartialFit) -> Iterator[PartialFit]:
             yield model.tried(now.old, [*now.new, line])
 
 
-def _as_hum(model: SignalModel, guess: Resonance, score: float) -> Mains | None:
-    """Return the hum with a new harmonic at a peak, if one could be there."""
-    if mains := model.mains:
-        order, apart = harmonic_near(model, guess.frequency)
-        fits = apart < guess.breadth + 0.05 * order and order not in mains.orders
-        in_skirt = abs(model.harmonics - guess.frequency).min() < 3
-        return mains.with_order(order, score) if fits and not in_skirt else None
-    for order in (1, 2, 3, 4):
-        for nominal in (50, 60):
-            if abs(guess.frequency - order * nominal) < 0.3 + 0.2 * order + 0.5 / guess.span:
-                mains = Mains.at(guess.frequency / order, guess.span).with_order(order, score)
-                return mains.following(model.time, model.residual())
-    return None
-
-
 def neighbours(model: SignalModel, line: Resonance) -> list[Part]:
     """Return the parts whose fit hangs together with a line's, the hum last."""
     near: list[Part] = [
@@ -157,6 +138,8 @@ def neighbours(model: SignalModel, line: Resonance) -> list[Part]:
         and abs(other.frequency - line.frequency) < 5 * (other.breadth + line.breadth)
     ]
     reach = 5 * line.breadth + 10 / line.span
+    if model.mains and model.mains.is_comb:  # slow to fit, so only for a line right on top
+        reach = line.breadth * (line.rate * line.span > FADING)
     if model.mains and abs(model.harmonics - line.frequency).min() < reach:
         near.append(model.mains)
     return near
@@ -183,19 +166,26 @@ def _polished(model: SignalModel) -> dict[Part, PartialFit]:
 
 
 def _pruned(model: SignalModel, fits: dict[Part, PartialFit]) -> bool:
-    """Drop the least significant part, if the others can do without it."""
-    options: list[tuple[float, Part, list[Part]]] = []
-    for part, fit in fits.items():
-        if isinstance(part, Resonance):
-            share = fit.significance(part) / model.noise.threshold(
-                part.frequency, part.breadth, fit.left
-            )
-            options.append((share, part, []))
-            continue
-        for index in range(len(part.orders)):
-            share = fit.significance(part, part.place(index)) / (0.8 * _KNOWN_PLACE)
-            options.append((share, part, [part.without(index)] * (len(part.orders) > 1)))
-    if not options or (weakest := min(options, key=lambda option: option[0]))[0] >= 1:
+    """Drop the least significant line; or else the harmonics that the fit can do without."""
+
+    def share(line: Resonance) -> float:
+        needed = model.noise.threshold(line.frequency, line.breadth, fits[line].left)
+        return fits[line].significance(line) / needed
+
+    if model.lines and share(weakest := min(model.lines, key=share)) < 1:
+        del model.parts[weakest]
+        return True
+    for line in model.lines:  # a shape may have stood in for a neighbour that was found later
+        shape, covariance = line.values[4:], fits[line].covariance(line)[4:, 4:]
+        if shape.size and shape @ np.linalg.pinv(covariance) @ shape < KNOWN_PLACE:
+            plain = Resonance(line.values[:4], line.span)
+            model.adopt(fits[line]._replace(old=[line], new=[plain]))
+            return True
+    if not (mains := model.mains):
         return False
-    model.adopt(fits[weakest[1]]._replace(old=[weakest[1]], new=weakest[2]))
+    scores = [fits[mains].significance(mains, mains.place(k)) for k in range(len(mains.orders))]
+    needed = [index for index, score in enumerate(scores) if score > 0.8 * KNOWN_PLACE]
+    if len(needed) == len(scores):
+        return False
+    model.adopt(fits[mains]._replace(old=[mains], new=[mains.keeping(needed)] if needed else []))
     return True
