@@ -16,7 +16,7 @@ TimeUnit = Annotated[
 ]
 SampleRate = Annotated[str | None, opt.source("For a signal without times, such as 1kHz.")]
 Channel = Annotated[
-    str | None, opt.source("Which of a signal's columns of values, by heading or from 1.")
+    str | None, opt.source("Which of a signal's columns of values, by name or from 1.")
 ]
 Force = Annotated[bool, opt.output("Save a result even if it is implausible.")]
 

@@ -20,7 +20,10 @@ _LINE_UNITS = {"frequency": "_Hz", "amplitude": "", "phase": "_rad", "width": "_
 
 
 def fit(
-    signal: Annotated[Path, opt.argument("A table of times and the magnetometer's signal.")],
+    signal: Annotated[
+        Path,
+        opt.argument("A table, .lvm, .npy, .npz, .mat, .wav, NMRduino .dat, or folder of scans."),
+    ],
     setup: Annotated[
         str | None, opt.hardware("Fit J, relaxation and residual field of this set-up's sample.")
     ] = None,
@@ -28,7 +31,11 @@ def fit(
     sample_rate: measured.SampleRate = None,
     channel: measured.Channel = None,
     skip: Annotated[
-        str | None, opt.method("The dead time, such as 0.2s; by default it is found.")
+        str | None,
+        opt.method(
+            "Leave out so much, counted from the first sample, such as 0.2s. By default the fit "
+            "starts at the trigger, after any dead time."
+        ),
     ] = None,
     update: Annotated[bool, opt.output("Write what was determined to the set-up file.")] = False,
     force: measured.Force = False,
@@ -66,6 +73,7 @@ def fit(
         if setup and update:
             lab.update_setup(setup, entries)
     summary = _signal_summary(found) | {"unit": read.unit or None, "columns": read.source}
+    summary["scans_left_out"] = read.left_out
     rows = found.rows(read.unit)
     rows.append(("Read from", "; ".join(f"{key}: {text}" for key, text in read.source.items())))
     if sample:
@@ -100,6 +108,7 @@ def _signal_summary(found: "SignalFit") -> dict[str, Any]:
         "sample_rate_Hz": found.sample_rate,
         "jitter": found.jitter,
         "dead_time_s": found.dead_time,
+        "disturbed_s": found.disturbed,
         "time_zero_s": found.time_zero,
     }
 

@@ -138,7 +138,7 @@ class Head(NamedTuple):
 
 def name_and_unit(cell: str) -> tuple[str, str]:
     """Split a heading such as 'Time (ms)' into a bare lower-case name and the unit as written."""
-    cell = cell[:200]
+    cell = re.sub(r"(?<=\w) M V$", " mV", cell[:200])  # as title case leaves signal_mV
     if (node := _NODE_VOLTAGE.fullmatch(cell)) and not looks_like_unit(node[1]):
         return _plain(cell), ""
     if factor := _FACTOR.search(cell):  # as in 'Time x 1e-6 (s)'
@@ -169,7 +169,7 @@ def is_unit_row(row: Row) -> bool:
         return False
     if any(all(name_and_unit(cell)) for cell in said if cell not in known and len(cell) < 20):
         return any(_FACTOR.search(cell) for cell in said)
-    first = row.cell(0)  # a name in 'Time,V' and in 't,a,b'
+    first = row.cell(0) or row.cell(1)  # a name in 'Time,V', in 't,a,b' and in pandas' ',t,y'
     return first not in said or (first in known and first.lower() != "t")
 
 

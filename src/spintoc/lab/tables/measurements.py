@@ -93,11 +93,12 @@ def listed_files(path: FileName, setting: Literal["volts", "length"]) -> Listing
     columns, lines = _columns(table, header)
     typed = dict(table.records(header.head.names.line + 1))
     for line in sorted(typed.keys() - set(lines.tolist())):
-        if _file_in(table, typed[line], place).is_file() and not is_comment(typed[line][0]):
+        file = _file_in(table, typed[line], place)
+        if file != table.path.parent and file.exists() and not is_comment(typed[line][0]):
             raise table.error(line, f"this file has no number under {setting}. Fill it in.")
     files = [_file_in(table, typed.get(line, []), place) for line in lines.tolist()]
     for line, file in zip(lines.tolist(), files, strict=True):
-        if not file.is_file():
+        if not file.exists() or file == table.path.parent:
             raise table.error(
                 line, f"there is no signal file {file}. Give its path from the table's folder."
             )

@@ -27,6 +27,7 @@ class BlockParser:
         self._marks: dict[str, tuple[int, str]] = {}  # '.', ',' or 'unclear': where first seen
         self._footer: Row | None = None
         self._started = False
+        self.ended = False  # at a spectrum, which a scope may save below the trace
         self._needs_units = any(column.in_cells for column in columns)
 
     def at_once(self, lines: list[str]) -> Floats | None:
@@ -70,6 +71,9 @@ class BlockParser:
         for row in rows:
             if not any(map(_is_value, row.cells)):
                 self._footer = self._footer or row
+                if self._started and re.match(r"[kmg]?hz|hertz|freq", row.cell(0), re.IGNORECASE):
+                    self.ended = True
+                    break
                 continue
             if self._footer:
                 raise self._not_a_number(

@@ -1,34 +1,33 @@
 """A magnetometer's signal: one column of values in any unit, against time."""
 
 import itertools
+import math
 import re
-from typing import NamedTuple
+import statistics
+from pathlib import Path
 
 import numpy as np
 
 from spintoc.aliases import Floats, Progress, QuantityLike
 from spintoc.errors import InputError, warn
-from spintoc.lab.tables.cells import number, quantity, unit_of
+from spintoc.lab.tables.cells import looks_like_unit, number, quantity, unit_of
 from spintoc.lab.tables.channels import warn_of_place
-from spintoc.lab.tables.headings import Column, Head, is_unit_row, require_understood
+from spintoc.lab.tables.headings import Column, Head, is_unit_row, name_and_unit, require_understood
 from spintoc.lab.tables.layout import COUNTER, DAMAGED, Layout, first_data, is_time, text_columns
-from spintoc.lab.tables.rows import Row
-from spintoc.lab.tables.table import HEAD_ROWS, Table
-from spintoc.lab.tables.text import FileName
+from spintoc.lab.tables.recordings import Recorded, Recording, binary_recording
+from spintoc.lab.tables.rows import Row, is_blank
+from spintoc.lab.tables.scans import averaged
+from spintoc.lab.tables.scopes import labview
+from spintoc.lab.tables.table import HEAD_ROWS, MAX_BYTES, Table
+from spintoc.lab.tables.text import FileName, open_text
 from spintoc.lab.tables.traces import find_layout
 from spintoc.lab.tables.unused import require_no_correction
+from spintoc.runtime.atomic_files import as_path
 from spintoc.units import positive_si, si_unit
 
+__all__ = ["Recorded", "read_signal", "recorded"]
+
 _SLOWEST_STEP = 0.05  # beyond this, times without a unit are hardly seconds
-
-
-class Recorded(NamedTuple):
-    """Seconds and values (n,); the values' unit, if any; and where both were taken from."""
-
-    time: Floats
-    values: Floats
-    unit: str
-    source: dict[str, str]
 
 
 def read_signal(
@@ -40,6 +39,9 @@ def read_signal(
     progress: Progress | None = None,
 ) -> tuple[Floats, Floats]:
     """Return a signal's times in seconds and its values, each (n,): `fit_signal`'s arguments.
+
+    `path` is a table, a .lvm, .npy, .npz, .mat or .wav file, a scan of NMRduino's, or a folder of
+    scans, which are averaged without the disturbed ones.
 
     Times that name no unit are in `time_unit`, or else, with a warning, in seconds. A file
     without times needs `sample_rate`. `channel` is a heading, or a number from 1 among the
@@ -56,11 +58,77 @@ def recorded(
     progress: Progress | None = None,
 ) -> Recorded:
     """Return what `read_signal` does, and what a report says of it."""
-    table = Table(path)
+    file = as_path(path)
     if sample_rate is not None and time_unit is not None:
         raise InputError("Give either a sample rate or the times' unit, not both.")
-    layout = _timed(table) if sample_rate is None else _untimed(table, sample_rate)
-    column, clock = _chosen(table, layout, channel), layout.clock
+    rate = None if sample_rate is None else positive_si(sample_rate, "frequency", "sample rate")
+    if file.is_dir():
+        return averaged(file, lambda scan: recorded(scan, time_unit, rate, channel), progress)
+    if recording := binary_recording(file):
+        layout, column, numbers = _from_arrays(file, recording, rate, channel)
+    else:
+        layout, column, numbers = _from_table(Table(file), rate, channel, progress)
+    clock = layout.clock
+    time = layout.start + layout.step * (numbers[:, 1] if clock else np.arange(len(numbers)))
+    if clock and not clock.written and (layout.start, layout.step) == (0, 1):
+        time, said = _in_seconds(file, time, time_unit)
+        timing = f"{clock.title}, {said}"
+    else:
+        timing = clock.title if clock else "the sample rate"
+        if time_unit is not None and not (clock and unit_of(time_unit) == clock.unit):
+            raise InputError(f"{path} states its times' unit itself. Leave out --time-unit.")
+    unit = si_unit(column.unit[0]) if column.unit else column.written
+    return Recorded(time, numbers[:, 0], unit, {"time": timing, "signal": column.title})
+
+
+def _from_arrays(
+    path: Path, recording: Recording, rate: float | None, channel: int | str | None
+) -> tuple[Layout, Column, Floats]:
+    """Return the layout, the chosen column, and its values in SI beside any times, (n, 1 or 2)."""
+    arrays = [array for _, array in recording.columns]
+    columns = [
+        Column(place, name, 0, name_and_unit(name)[1])
+        for place, (name, _) in enumerate(recording.columns)
+    ]
+    clocks = [column for column in columns if is_time(column.label, column.written)]
+    if not clocks and not recording.rate and len(arrays) > 1:
+        clocks = columns[:1] if np.mean(np.diff(arrays[0]) >= 0) > 0.9 else []  # it rises
+    column = _chosen(path, [column for column in columns if column not in clocks], channel)
+    if len(clocks) > 1:
+        raise InputError(f"{path} has several arrays of times. Keep one.")
+    if clocks and rate:
+        raise InputError(f"{path} has times in {clocks[0].title}. Leave out --sample-rate.")
+    for clock in clocks:
+        require_understood(clock, lambda _, fault: InputError(f"{path}: {fault}"), "time")
+    used = [arrays[each.place] * each.scale for each in (column, *clocks)]
+    if len(used[0]) != len(used[-1]) or not np.isfinite(used).all():
+        raise InputError(f"{path} lacks some values or times, or they are not finite. Check it.")
+    step = 1.0 if clocks else 1 / _agreed(path, recording.rate, rate)
+    return Layout(0, 0, next(iter(clocks), None), columns, step=step), column, np.transpose(used)
+
+
+def _agreed(path: Path, stated: float | None, given: float | None) -> float:
+    """Return the sample rate. One that is given may refine the file's, but not contradict it."""
+    if stated and given and abs(given / stated - 1) > 0.005:
+        raise InputError(f"{path} states a rate of {stated:.6g} Hz. Leave out --sample-rate.")
+    if not (rate := given or stated):
+        raise InputError(
+            f"{path} has values but no times. Give the rate at which it was sampled, as in "
+            "--sample-rate 1kHz."
+        )
+    return rate
+
+
+def _from_table(
+    table: Table, rate: float | None, channel: int | str | None, progress: Progress | None
+) -> tuple[Layout, Column, Floats]:
+    """Return what `_from_arrays` does."""
+    layout = _layout(table, rate)
+    columns = [column for column in layout.channels if column.place not in layout.text]
+    if channel is None:
+        data = first_data(table, layout.first_line)
+        columns = [c for c in columns if any(row.cell(c.place) for row in data)]
+    column, clock = _chosen(table.path, columns, channel), layout.clock
     require_no_correction(table, layout.first_line, set(layout.channels) - {column})
     if clock:
         require_understood(clock, table.error, "time")
@@ -68,29 +136,32 @@ def recorded(
     values, lines = table.numbers(layout.first_line, columns, layout.width, progress)
     complete = np.flatnonzero(~np.isnan(values).any(axis=1))
     if len(complete) < 2:
-        raise InputError(f"{path} has fewer than two rows of a signal. Check the file.")
+        raise InputError(f"{table.path} has fewer than two rows of a signal. Check the file.")
     rows = slice(complete[0], complete[-1] + 1)
     values, lines = values[rows], lines[rows]
     table.require_complete(values, lines)
-    if not clock:
-        for row in np.flatnonzero(np.diff(lines, 2))[:1]:
-            warn(
-                f"{path} has a blank row near line {lines[row + 1]} and no time column. If a "
-                "sample is missing there, all later times are a step early: save it again."
-            )
-    time = layout.start + layout.step * (values[:, 1] if clock else np.arange(len(values)))
-    if clock and not clock.written and (layout.start, layout.step) == (0, 1):
-        time, said = _in_seconds(table, time, time_unit)
-        timing = f"{clock.title}, {said}"
-    else:
-        timing = clock.title if clock else "the sample rate"
-        if time_unit is not None and not (clock and unit_of(time_unit) == clock.unit):
-            raise InputError(f"{path} states its times' unit itself. Leave out --time-unit.")
-    unit = si_unit(column.unit[0]) if column.unit else column.written
-    return Recorded(time, values[:, 0], unit, {"time": timing, "signal": column.title})
+    if clock:
+        return layout, column, values
+    if layout.width == 1 and values[0, 0] in (len(values) - 1, len(values) - 2):
+        heading = len(values) - int(values[0, 0])  # the count of samples, and perhaps their rate
+        said = " and ".join(f"{value:g}" for value in values[:heading, 0])
+        warn(f"{table.path} starts with its length. The heading {said} is no sample.")
+        return layout, column, values[heading:]
+    with open_text(table.path, MAX_BYTES) as file:
+        above = [text.strip() for text in itertools.islice(file, lines[0] - 1)]
+    # An empty cell is a missing sample. An empty line may be one, unless every other line is.
+    blanks = list(itertools.takewhile(is_blank, reversed(above)))
+    missing = complete[0] + blanks.count('""')
+    steps = np.append(1 + blanks.count(""), np.diff(lines))
+    for row in np.flatnonzero(steps > steps[1:].min())[:1]:
+        warn(
+            f"{table.path} has a blank row near line {lines[row]} and no time column. If a "
+            "sample is missing there, all later times are a step early: save it again."
+        )
+    return layout._replace(start=layout.start + missing * layout.step), column, values
 
 
-def _in_seconds(table: Table, time: Floats, unit: str | None) -> tuple[Floats, str]:
+def _in_seconds(path: Path, time: Floats, unit: str | None) -> tuple[Floats, str]:
     if unit is not None:
         known = unit_of(str(unit).replace("µ", "u").replace("μ", "u"))
         if not known or known[0] != "time":
@@ -98,7 +169,7 @@ def _in_seconds(table: Table, time: Floats, unit: str | None) -> tuple[Floats, s
         return time * known[1], f"in {unit} as given"
     if (step := np.ptp(time) / (len(time) - 1)) > _SLOWEST_STEP:
         raise InputError(
-            f"The times in {table.path} name no unit, and with steps of {step:.3g} they are hardly "
+            f"The times in {path} name no unit, and with steps of {step:.3g} they are hardly "
             "seconds. Give their unit, as in --time-unit ms; or, if they count the samples, "
             "--sample-rate."
         )
@@ -106,15 +177,18 @@ def _in_seconds(table: Table, time: Floats, unit: str | None) -> tuple[Floats, s
     return time, "assumed to be in seconds"
 
 
-def _timed(table: Table) -> Layout:
-    rows = list(itertools.islice(table.rows(), HEAD_ROWS))[-20:]
-    if any(quantity(row.cell(0)) for row in rows) and (
-        all(len(row.cells) == 1 for row in rows) or _decimal_commas(table, rows)
-    ):
-        raise InputError(
-            f"{table.path} has one column of values and no times. Give the rate at which it was "
-            "sampled, as in --sample-rate 1kHz."
-        )
+def _layout(table: Table, rate: float | None) -> Layout:
+    top = list(itertools.islice(table.rows(), HEAD_ROWS))
+    if (found := labview.layout(table, top)) and not found.clock:
+        if not rate and abs(math.remainder(1 / found.step, 1)) > 1e-6:
+            warn(f"LabVIEW may have rounded the step of {found.step:g} s. Give --sample-rate.")
+        return found._replace(step=1 / _agreed(table.path, 1 / found.step, rate))
+    if found and rate:
+        raise InputError(f"{table.path} has times in X_Value. Leave out --sample-rate.")
+    rows = top[-20:]
+    lone = all(len(row.cells) == 1 for row in rows) or _decimal_commas(table, rows)
+    if rate or (lone and any(quantity(row.cell(0)) for row in rows)):
+        return _untimed(table, 1 / _agreed(table.path, None, rate))
     return find_layout(table)
 
 
@@ -126,9 +200,8 @@ def _decimal_commas(table: Table, rows: list[Row]) -> bool:
     return bool((np.diff([float(row.cells[0]) for row in rows]) <= 0).mean() > 0.3)
 
 
-def _untimed(table: Table, sample_rate: QuantityLike) -> Layout:
+def _untimed(table: Table, step: float) -> Layout:
     """Find columns of values, beside which the rows may be counted."""
-    step = 1 / positive_si(sample_rate, "frequency", "sample rate")
     if _decimal_commas(table, list(itertools.islice(table.rows(), HEAD_ROWS))[-20:]):
         table.separator = ";"
     top = list(itertools.islice(table.rows(), HEAD_ROWS))
@@ -138,8 +211,13 @@ def _untimed(table: Table, sample_rate: QuantityLike) -> Layout:
     for row in above[-1:]:
         if DAMAGED.fullmatch(row.cell(0)):
             raise table.error(row.line, f"{row.cell(0)[:40]!r} is not a number. Correct it.")
-    data, units = first_data(table, top[len(above)].line), bool(above and is_unit_row(above[-1]))
-    width, named = len(data[0].cells), above[: len(above) - units][-1:]
+    data = first_data(table, top[len(above)].line)
+    above = [row for row in above if any(map(str.isalnum, "".join(row.cells)))]  # not a mere dash
+    units = bool(above and is_unit_row(above[-1]))
+    width = statistics.mode(len(row.cells) for row in data)
+    named = above[: len(above) - units][-1:]
+    if width == 1 and named and looks_like_unit(named[0].cells[-1].split()[-1]):
+        named = [Row(named[0].line, [" ".join(named[0].cells)])]  # a heading of several words
     names = named[0] if named and len(named[0].cells) == width else Row(data[0].line, [])
     head = Head([], names, above[-1:] if units else [], data, table.error)
     channels = []
@@ -154,12 +232,9 @@ def _untimed(table: Table, sample_rate: QuantityLike) -> Layout:
     return Layout(data[0].line, width, None, channels, text_columns(head, channels), step=step)
 
 
-def _chosen(table: Table, layout: Layout, channel: int | str | None) -> Column:
-    columns = [column for column in layout.channels if column.place not in layout.text]
-    if channel is None:
-        data = first_data(table, layout.first_line)
-        found = [column for column in columns if any(row.cell(column.place) for row in data)]
-    else:
+def _chosen(path: Path, columns: list[Column], channel: int | str | None) -> Column:
+    found = columns
+    if channel is not None:
         asked = str(channel).strip().lower()
         found = [column for column in columns if asked in (column.label.lower(), column.name)]
         if not found and asked.isdecimal() and int(asked):
@@ -168,9 +243,9 @@ def _chosen(table: Table, layout: Layout, channel: int | str | None) -> Column:
     if len(found) == 1:
         return found[0]
     if not columns:
-        raise InputError(f"{table.path} has no column of values. Check the file.")
+        raise InputError(f"{path} has no column of values. Check the file.")
     listed = ", ".join(
         repr(c.label) if c.label else str(at) for at, c in enumerate(columns[:16], 1)
     )
     cause = "several columns of values" if channel is None else f"no single channel {channel!r}"
-    raise InputError(f"{table.path} has {cause}. Give --channel, one of {listed}.")
+    raise InputError(f"{path} has {cause}. Give --channel, one of {listed}.")

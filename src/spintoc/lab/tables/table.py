@@ -59,6 +59,7 @@ class Table:
         if not lines:
             raise InputError(f"{self.path} holds no table. Check that it is the right file.")
         self.separator = find_separator(lines)
+        self.is_remark = is_comment  # says which lines among the numbers hold none
 
     def error(self, line: int, fault: str) -> InputError:
         """Return an error that names a line of the file."""
@@ -197,7 +198,7 @@ class Table:
             kept = np.arange(len(lines))
             block = parser.at_once(lines)
             if block is None:
-                kept = kept[[not (is_blank(text) or is_comment(text)) for text in lines]]
+                kept = kept[[not (is_blank(text) or self.is_remark(text)) for text in lines]]
                 block = parser.at_once([lines[i] for i in kept])
             if block is None:
                 block = parser.cell_by_cell(
@@ -213,6 +214,8 @@ class Table:
             places.append(first + kept[: len(block)])
             for at in kept[: len(block)][-1:].tolist():
                 last = as_row(first + at, lines[at], self.separator)
+            if parser.ended:
+                break
         parser.finish()
         if last.cell(0).lower().rstrip(":") in _SUMMARIES:  # in a column of labels, not read above
             raise self.error(last.line, f"the row {last.cell(0)!r} is no data. Remove it.")
