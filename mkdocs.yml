@@ -67,5 +67,6 @@ nav:
       - method.md
       - cut-time.md
       - proof.md
+      - bounds.md
       - paper.md
   - contributing.md

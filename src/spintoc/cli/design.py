@@ -1,6 +1,5 @@
 """`spintoc design`."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -28,10 +27,10 @@ def design(
         opt.method("Choose the length with the least error on the set-up, relaxation included."),
     ] = False,
     composite: Annotated[bool, opt.method("Give the usual composite pulse, to compare.")] = False,
-    certify: Annotated[bool, opt.method("Prove that nothing is shorter.")] = False,
+    certify: Annotated[bool, opt.method("Prove the best lower bound there is.")] = False,
     gap: Annotated[
         str | None,
-        opt.method("The relative gap for --certify to reach; by default 1e-6, or 1e-3 for states."),
+        opt.method("The relative gap for --certify: by default 1e-6 for exact gates, else 1e-3."),
     ] = None,
     out: Annotated[
         list[Path] | None,
@@ -49,7 +48,6 @@ def design(
         spintoc design --spins 1H,13C --gates y180,I --max-field 500uT --out pulse.json
     """
     from spintoc.lab.tables.writer import require_table_name
-    from spintoc.pulses.exact import ExactPulse
 
     opt.keep_inputs([problem.setup], [*(out or []), events, plot])
     require_table_name(events)
@@ -68,13 +66,11 @@ def design(
                 phase=phase,
                 max_infidelity=max_infidelity,
                 least_error=least_error,
+                certify=certify,
+                gap=wanted_gap if certify else None,
                 progress=progress,
             )
-    if certify and isinstance(pulse, ExactPulse):
-        pulse = replace(pulse, certificate=pulse.ideal.certificate(wanted_gap))
-    elif certify:
-        no_effect("on a refined pulse, which has its own lower bound", certify=certify, gap=gap)
-    else:
+    if not certify:
         no_effect("without --certify", gap=gap)
     summary, rows = pulse.summary(), pulse.rows()
     with all_or_nothing(), progress_bar("Writing") as progress:

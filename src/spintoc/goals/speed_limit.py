@@ -29,6 +29,11 @@ def canonical_coordinates(gate: Complexes) -> Floats:
     return sizes
 
 
+def error_spread(infidelity: float) -> float:
+    """Bound the root mean square phase of an error on two spins; for infidelities below 1/4."""
+    return math.asin(2 * math.sqrt(infidelity)) / 2
+
+
 def least_coupling_time(gate: Complexes, hertz: float, infidelity: float = 0.0) -> float:
     """Return seconds of the coupling J below which nothing comes within an infidelity of a gate.
 
@@ -39,7 +44,7 @@ def least_coupling_time(gate: Complexes, hertz: float, infidelity: float = 0.0) 
     """
     if infidelity >= 0.25:
         return 0.0
-    miss = math.asin(2 * math.sqrt(infidelity)) / 2
+    miss = error_spread(infidelity)
     shifts = math.pi / 2 * np.array(list(itertools.product((-1, 0, 1), repeat=3)))
     c = (canonical_coordinates(gate) + shifts) * math.copysign(1.0, hertz)
     along, slack = c @ _CORNERS.T, math.sqrt(3) * miss

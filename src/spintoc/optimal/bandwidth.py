@@ -18,9 +18,8 @@ from scipy.linalg.lapack import dposv, dpotrf, dtrtri
 from spintoc.aliases import Floats
 
 # These decide how good the bound is and what it costs, but not whether it holds.
-_SPACING = 0.48 * math.pi  # between the nodes at which only |q| = 1 is asked, in g * time
-_BEYOND = 8  # such nodes on each side of the ratios
-_MOST_NODES = 200
+_SPACING = math.pi / 2  # between the nodes at which only |q| = 1 is asked, in g * time
+_MOST_NODES = 150  # of those, among the ratios
 _ORIGIN_WEIGHT = 100.0  # q(0) = 1 exactly, so any weight is right
 
 
@@ -51,7 +50,7 @@ def bandwidth_bound(
     """
     ratios, weights, classes = _sign_classes(wanted)
     apart = abs(ratios[:, None] - ratios)
-    bound = found * (1 - gap)
+    bound = found * (1 - 0.99 * gap)  # leaves room for rounding down
     grids: dict[float, _Grid] = {}
 
     def refutation(gates: Floats, time: float) -> Callable[[], bool] | None:
@@ -110,12 +109,11 @@ class _Grid:
 
     def __init__(self, ratios: Floats, time: float) -> None:
         wanted = (ratios - (ratios.max() + ratios.min()) / 2) * time
-        count = int(np.ptp(wanted) / _SPACING) + 2 * _BEYOND
+        count = int(np.ptp(wanted) / _SPACING)
+        count += 2 * min(6 + count, 24)  # beyond the ratios; a longer control needs more
         self.nodes = np.append(wanted, (np.arange(count) - (count - 1) / 2) * _SPACING)
-        self.width = max(float(wanted.max()), 1.0)  # c
         apart = self.nodes[:, None] - self.nodes
-        kernel = self.width + np.outer(self.nodes, self.nodes) / self.width
-        kernel = kernel * np.sinc(apart / math.pi) + np.cos(apart)
+        kernel = (1 + np.outer(self.nodes, self.nodes)) * np.sinc(apart / math.pi) + np.cos(apart)
         self.ridge = 2e-15 * float(np.linalg.norm(kernel))  # more than the rounding in P P^T
         self.factor = dpotrf(kernel + self.ridge * np.eye(len(kernel)), lower=True)[0]
 
@@ -186,9 +184,9 @@ class _Grid:
     @cached_property
     def _proven_factor(self) -> arb_mat | None:
         """P, if P P^T - K is so near to the ridge that it has no negative eigenvalue."""
-        nodes, c = list(map(arb, self.nodes)), arb(self.width)
+        nodes = list(map(arb, self.nodes))
         kernel = arb_mat(
-            [[(c + x * y / c) * (x - y).sinc() + (x - y).cos() for x in nodes] for y in nodes]
+            [[(1 + x * y) * (x - y).sinc() + (x - y).cos() for x in nodes] for y in nodes]
         )
         factor = _balls(self.factor)
         error = factor * factor.transpose() - kernel - self.ridge

@@ -21,8 +21,11 @@ from spintoc.optimal.canonical import (
 from spintoc.optimal.geodesic import Geodesic
 from spintoc.optimal.single import solve_target
 
+RefinedArgument: TypeAlias = Literal[
+    "pair bound", "bandwidth bound", "decoupling bound", "speed limit", "turning bound"
+]
 Argument: TypeAlias = Literal[
-    "elementary bound", "integer search", "cut-time theorem", "branch and bound"
+    "elementary bound", "integer search", "cut-time theorem", "branch and bound", RefinedArgument
 ]
 
 DEFAULT_GAP = 1e-6
@@ -32,7 +35,7 @@ _ROUND_DOWN = 1 - 2.0**-48
 
 @dataclass(frozen=True)
 class Certificate:
-    """What is proven about a geodesic, in reduced units.
+    """What is proven about a geodesic, or a refined pulse, in reduced units.
 
     Attributes:
         time: the geodesic's duration.

@@ -53,10 +53,10 @@ def decoupling_bound(case: Decoupling, known: float, enough: float) -> float:
     before = 0.0
     while 1.003 * before < time < enough:
         before = time
-        premises = [float(ball) for ball in case.premises(time, 1.01 * time)]
+        premises = [float(ball) for ball in case.premises(time, time)]
         if not np.isfinite(premises).all():
             break
-        best = minimize(_loss, multipliers, tuple(premises), jac=True, options={"gtol": 1e-2})
+        best = minimize(_loss, multipliers, tuple(premises), jac=True, options={"gtol": 3e-3})
         multipliers = best.x
         time = _advance(case, multipliers, time, enough)
     return time
@@ -72,7 +72,7 @@ def _advance(case: Decoupling, multipliers: Floats, time: float, enough: float) 
     mean = sum(levels) / 4
     spread = sum((level - mean) * (level - mean) for level in levels).sqrt()
     offset = 2 * a + (2 * sum(potential) - potential[0]) / _STEPS  # with the sum of w V
-    width = 0.03
+    width = 0.02
     while width > 1e-3 and time < enough:
         high = time * (1 + width)
         uneven, least, largest = case.premises(time, high)

@@ -1,15 +1,19 @@
 """`design`: from spins, a target and the hardware to a checked pulse."""
 
+from dataclasses import replace
+
 from spintoc.aliases import GatesLike, OneOrEach, Progress, QuantityLike, SpinsLike
 from spintoc.errors import InputError
 from spintoc.goals.goal import Goal
 from spintoc.goals.parsing import DirectionsLike
 from spintoc.hardware.setup import Setup
+from spintoc.optimal.certificate import checked_gap
 from spintoc.pulses.arguments import Couplings, as_problem
-from spintoc.pulses.exact import exact_pulse
+from spintoc.pulses.exact import ExactPulse, exact_pulse
 from spintoc.pulses.problem import Problem
 from spintoc.pulses.pulse import Pulse
-from spintoc.pulses.refined import refine
+from spintoc.pulses.refined import RefinedPulse, certified, refine
+from spintoc.units import positive_si
 
 
 def design(
@@ -30,6 +34,8 @@ def design(
     setup: Setup | None = None,
     max_infidelity: QuantityLike | None = None,
     least_error: bool = False,
+    certify: bool = False,
+    gap: QuantityLike | None = None,
     goal: Goal | None = None,
     progress: Progress | None = None,
 ) -> Pulse:
@@ -57,6 +63,9 @@ def design(
         max_infidelity: by default 1e-6, or 1e-4 with an amplitude error or a coil error.
         least_error: instead choose the length with the least error on the set-up, relaxation
             included.
+        certify: prove the best lower bound there is, and keep it as the pulse's `certificate`.
+        gap: the share of the length that `certify` may leave unproven; by default 1e-6 for exact
+            gates, and otherwise 1e-3.
         goal: a target as a pulse's `recipe` holds it, which stands in for the gates.
         progress: called with (done, total) during the search.
     """
@@ -78,13 +87,22 @@ def design(
         max_infidelity=max_infidelity,
         goal=goal,
     )
+    if gap is not None and not certify:
+        raise InputError("A gap is for the proof to reach. Add certify=True, or leave it out.")
+    share = None if gap is None else checked_gap(positive_si(gap, "fraction", "gap"))
     if least_error:
         from spintoc.pulses.tradeoff import least_error_pulse
 
         if max_infidelity is not None:
             raise InputError("--least-error chooses the infidelity. Leave out --max-infidelity.")
-        return least_error_pulse(problem, progress)
-    return solved(problem, progress)
+        pulse = least_error_pulse(problem, progress)
+    else:
+        pulse = solved(problem, progress)
+    if certify and isinstance(pulse, ExactPulse):
+        return replace(pulse, certificate=pulse.ideal.certificate(share))
+    if certify and isinstance(pulse, RefinedPulse):
+        return certified(pulse, share or 1e-3)
+    return pulse
 
 
 def solved(problem: Problem, progress: Progress | None = None) -> Pulse:

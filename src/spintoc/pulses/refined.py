@@ -9,7 +9,8 @@ import numpy as np
 from spintoc.aliases import Progress
 from spintoc.errors import InputError, SolveError
 from spintoc.hardware.uncertainty import RANGES
-from spintoc.pulses.bounds import lower_bound
+from spintoc.optimal.certificate import RefinedArgument, certificate
+from spintoc.pulses.bounds import Bound, is_usually_tight, quick_bound, tightened
 from spintoc.pulses.problem import Problem
 from spintoc.pulses.pulse import Pulse
 from spintoc.pulses.twins import Twin, standard_twin
@@ -19,6 +20,7 @@ from spintoc.waveforms.events import Event
 from spintoc.waveforms.waveform import Waveform, whole_samples
 
 _LOOSE = 1.05  # times the lower bound, beyond which it says little about a better pulse
+_FAR = 1.005  # times a bound that is usually tight, beyond which the search goes on
 
 
 class TooFewPulsesError(InputError):
@@ -34,6 +36,7 @@ class RefinedPulse(Pulse):
             ball around the limits: on uncoupled spins (the slowest pair, of more species), or
             for a joint gate by the coupling alone. It is 0 for a target of which nothing is known.
         lower_bound: seconds that no pulse can beat on this model at this infidelity; proven.
+        bound_argument: what proves it, such as 'bandwidth bound'.
         ring_down: seconds after the last sample until the gate is complete.
         unrounded_events: of square pulses, the same at full field and of any length.
         total_infidelity: on the whole set-up, with relaxation, where lengths were compared.
@@ -44,6 +47,7 @@ class RefinedPulse(Pulse):
     ideal_duration: float
     lower_bound: float = field()
     ring_down: float
+    bound_argument: RefinedArgument = "pair bound"
     unrounded_events: tuple[Event, ...] = ()
     total_infidelity: float | None = None
 
@@ -52,11 +56,17 @@ class RefinedPulse(Pulse):
         """Whether the lower bound is too far below to show that this pulse is nearly the best."""
         return self.duration - self.waveform.step > _LOOSE * self.lower_bound
 
+    @property
+    def _gap(self) -> float:
+        return 1 - self.lower_bound / self.duration if self.duration else 0.0
+
     def summary(self) -> dict[str, Any]:
         """Return the pulse's figures in SI as plain data, as `--json` prints them."""
         summary = super().summary() | {
             "ideal_duration_s": self.ideal_duration,
             "lower_bound_s": self.lower_bound,
+            "lower_bound_argument": self.bound_argument,
+            "lower_bound_gap": self._gap,
             "ratio_to_lower_bound": self.duration / self.lower_bound if self.lower_bound else None,
             "lower_bound_is_loose": self.bound_is_loose,
             "ring_down_s": self.ring_down,
@@ -84,14 +94,19 @@ class RefinedPulse(Pulse):
             ideal = "exact gate, by the coupling with instant turns"
         elif self.designed_for.dc_pulses or not self.limits.is_ball:
             ideal += f", any field up to {format_si(self.max_field, 'T')}"
+        proof = f"gap {self._gap:.2g}, by the {self.bound_argument}"
+        proof += "; proven for this model and infidelity"
         rows = super().rows()
         if self.goal.is_local or self.goal.needs_coupling:
             rows.append(("Ideal limit", beside(self.ideal_duration, ideal)))
-        rows.append(
-            ("Lower bound", beside(self.lower_bound, "proven for this model and infidelity"))
-        )
+        rows.append(("Lower bound", beside(self.lower_bound, proof)))
+        if self.certificate and not self.certificate.optimal:
+            rows.append(("", "every argument was tried, and this is short of the gap asked for"))
         if self.bound_is_loose:
             rows.append(("", "that bound is loose: the true least time may lie anywhere between"))
+            untried = self.bound_argument == "pair bound" and not self.certificate
+            if untried and self.goal.kind != "states":
+                rows.append(("", "--certify may raise it"))
         if self.total_infidelity is not None:
             rows.append(
                 ("Total error", f"{self.total_infidelity:.3g} (simulated, with relaxation)")
@@ -102,6 +117,9 @@ class RefinedPulse(Pulse):
             rows += _event_rows("Square pulses", self.events)
             rows += _event_rows("Unrounded, at full field", self.unrounded_events)
         return rows
+
+    def _proof_rows(self) -> list[tuple[str, str]]:
+        return []  # the bound has its own rows, with or without a certificate
 
 
 def _event_rows(label: str, events: tuple[Event, ...]) -> list[tuple[str, str]]:
@@ -125,13 +143,14 @@ def refine(
     if limit < 1e-9:
         raise InputError("A refined pulse cannot be checked to below 1e-9. Allow that or more.")
     twin = standard_twin(problem)
-    bound, best = lower_bound(twin.searched), _without_field(twin)
+    bound = quick_bound(twin.searched)
+    best = _without_field(twin)
     events: tuple[Event, ...] = ()
-    if best is None or best[0].duration > 1.02 * bound + best[0].step:
+    if best is None or best[0].duration > 1.02 * bound.seconds + best[0].step:
         start = earlier.waveform if earlier else None
         results = []
         for attempt in _attempts(twin.searched):
-            results.append(search(replace(twin, searched=attempt), bound, progress, start))
+            results.append(search(replace(twin, searched=attempt), bound.seconds, progress, start))
             (found, reached), pulses = min(results, key=lambda result: result[0].infidelity)
             if reached <= limit:
                 break
@@ -140,15 +159,31 @@ def refine(
         if best is None or (reached <= limit and len(found) < 0.995 * len(best[0])):
             best, events = (found, reached), pulses if found.peak else ()
     waveform, infidelity = best
+    bound = tightened(twin.searched, bound, waveform.duration)
+    if is_usually_tight(problem) and waveform.duration - waveform.step > _FAR * bound.seconds:
+        # A shorter pulse is likely, so look again.
+        (found, reached), _ = search(twin, bound.seconds, progress, waveform)
+        if reached <= limit and len(found) < len(waveform):
+            waveform, infidelity = found, reached
     return RefinedPulse.solving(
         problem,
         waveform,
         infidelity,
         ideal_duration=twin.searched.ideal_duration,
-        lower_bound=bound,
+        lower_bound=bound.seconds,
+        bound_argument=bound.argument,
         ring_down=problem.setup.chain.complete_at(waveform) - waveform.duration,
         unrounded_events=events,
     )
+
+
+def certified(pulse: RefinedPulse, gap: float) -> RefinedPulse:
+    """Return the pulse with the best bound that any argument proves, sought up to a gap."""
+    known = Bound(pulse.lower_bound, pulse.bound_argument)
+    seconds, argument = tightened(pulse.problem, known, pulse.duration, gap)
+    rate = pulse.problem.fastest_rate
+    proof = certificate(pulse.duration * rate, seconds * rate, gap, argument)
+    return replace(pulse, lower_bound=seconds, bound_argument=argument, certificate=proof)
 
 
 def _attempts(problem: Problem) -> list[Problem]:

@@ -150,14 +150,17 @@ def _pulse(contents: dict[str, Any]) -> SavedPulse:
         recipe={key: _RECIPE[key](value) for key, value in contents["recipe"].items()},
         saved=summary,
         certificate=Certificate(**proof) if proof else None,
-        **(_refinement(summary) if refined else {}),
+        **(_refinement(summary, gates.ndim == 2) if refined else {}),
     )
 
 
-def _refinement(summary: dict[str, Any]) -> dict[str, Any]:
+def _refinement(summary: dict[str, Any], is_joint: bool) -> dict[str, Any]:
     """Return what a refined pulse has besides."""
     times = ("ideal_duration", "lower_bound", "ring_down")
     found: dict[str, Any] = {key: _figure(summary, f"{key}_s", "time") for key in times}
+    # Files that name no argument come from when there was one for each kind of gate.
+    only = "speed limit" if is_joint else "pair bound"
+    found["bound_argument"] = str(summary.get("lower_bound_argument", only))
     if "total_infidelity" in summary:
         found["total_infidelity"] = _figure(summary, "total_infidelity", "fraction")
     found["unrounded_events"] = tuple(
