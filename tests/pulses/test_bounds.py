@@ -80,6 +80,8 @@ FAULTS = {
     "gain_error": [0.05, 0.03, -0.02],
     "crosstalk": [[0, 0.03, 0.1], [0.02, 0, 0], [0.2, -0.1, 0]],
     "inhomogeneity": 0.002,
+    "resonances": [(3e5, 2.0)],
+    "eddy_currents": [(0.02, 3e-6)],
 }
 OTHERS = ["coupling", "residual field", "amplitude error", "coil error", "no z coil", "any"]
 
@@ -210,6 +212,7 @@ def test_in_a_strong_field_a_cnot_loses_pi_less_two_radians_and_a_cz_nothing():
 
     assert lost("CNOT") == pytest.approx(math.pi - 2, rel=5e-3)
     assert lost(np.eye(4)[[0, 3, 2, 1]]) == pytest.approx(lost("CNOT"))
+    assert lost(np.eye(4)[[1, 0, 2, 3]]) == pytest.approx(lost("CNOT"))
     assert lost("CZ") == pytest.approx(0, abs=2e-3)
 
 
@@ -225,6 +228,13 @@ def test_the_bounds_of_a_separate_program(spins, gates, options, found, expected
     problem = as_problem(spins, gates, FIELD, **options)
     bound = bounds.tightened(problem, bounds.quick_bound(problem), found * 1e-6)
     assert bound == (pytest.approx(expected * 1e-6, rel=5e-3), f"{argument} bound")
+
+
+def test_a_small_gate_must_cancel_the_coupling_too():
+    problem = as_problem("1H,13C", "x2,I", FIELD, coupling=J)
+    bound = bounds.tightened(problem, bounds.quick_bound(problem), 200e-6)
+    closed_form = math.pi * math.sqrt(7 / 2) * 2 / (GAMMA["1H"] - GAMMA["13C"]) / FIELD
+    assert closed_form < bound.seconds < 163.5e-6  # a pulse of that length is known
 
 
 def test_certify_raises_the_bound_of_a_refined_pulse_and_is_saved(cli):

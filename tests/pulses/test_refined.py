@@ -58,7 +58,7 @@ def test_rise_time_and_coupling():
     pulse = design(PAIR, "y180,I", 5e-4, rise_time=5e-6, coupling="221.9Hz")
     assert replayed(pulse, rise_time=5e-6, couplings={(0, 1): 221.9}) <= 1e-6
     assert pulse.duration <= 3 * IDEAL
-    assert 0.85 * IDEAL < pulse.lower_bound < 0.95 * IDEAL  # lowered for what the coupling may do
+    assert 1.5 * IDEAL < pulse.lower_bound < pulse.duration  # the coupling must be cancelled
 
 
 @pytest.mark.slow

@@ -27,7 +27,7 @@ def missed(unitary, start, end):
 def test_cnot_near_the_speed_limit(tmp_path):
     pulse = design(PAIR, "CNOT", "50uT", coupling=J, sample_rate="1MHz")
     assert infidelity(reached(pulse, J), CNOT) <= 1e-6 and pulse.waveform.peak <= 5e-5
-    assert 0.998 / (2 * J) < pulse.lower_bound < 1 / (2 * J) < pulse.duration <= 1.02 * 2368e-6
+    assert 1 / (2 * J) < pulse.lower_bound < pulse.duration <= 1.02 * 2368e-6
     lab.save_design(tmp_path / "cnot.json", pulse)
     np.testing.assert_array_equal(lab.load_design(tmp_path / "cnot.json").gates, CNOT)
 

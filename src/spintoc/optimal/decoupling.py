@@ -70,7 +70,7 @@ def _advance(case: Decoupling, multipliers: Floats, time: float, enough: float) 
     if any(_count_below(level, a, b, potential) > rank for rank, level in enumerate(levels)):
         return time
     mean = sum(levels) / 4
-    spread = sum((level - mean) * (level - mean) for level in levels).sqrt()
+    spread = arb(sum((level - mean) * (level - mean) for level in levels)).sqrt()
     offset = 2 * a + (2 * sum(potential) - potential[0]) / _STEPS  # with the sum of w V
     width = 0.02
     while width > 1e-3 and time < enough:

@@ -45,12 +45,16 @@ def tightened(problem: Problem, bound: Bound, length: float, gap: float | None =
     use_bandwidth = gap is not None or _bandwidth_pays(problem)
     gap = gap or _USUAL_GAP
     enough = length * (1 - 0.99 * gap)
-    if bound.seconds < enough and _is_coupled_pair(problem):
-        bound = _better(bound, _by_decoupling(problem, bound.seconds, enough), "decoupling bound")
+    if _is_coupled_pair(problem):
+        bound = _with_decoupling(problem, bound, enough)
+        # Very short pulses suffer too little from the coupling; it needs a start beyond those.
+        use_bandwidth |= bound.seconds < problem.ideal.seconds / 2
     if bound.seconds < enough and use_bandwidth:
         with threadpool_limits(1):  # or the result would depend on the number of cores
             seconds = _by_bandwidth(problem, bound.seconds, length, gap)
-        bound = _better(bound, seconds, "bandwidth bound")
+        if seconds > bound.seconds:
+            bound = _better(bound, seconds, "bandwidth bound")
+            bound = _with_decoupling(problem, bound, enough) if _is_coupled_pair(problem) else bound
     return bound
 
 
@@ -127,7 +131,7 @@ def _by_bandwidth(problem: Problem, known: float, length: float, gap: float) -> 
     return bandwidth_bound(wanted, miss, known * rate, length * rate, gap) / rate
 
 
-def _by_decoupling(problem: Problem, known: float, enough: float) -> float:
+def _with_decoupling(problem: Problem, bound: Bound, enough: float) -> Bound:
     from spintoc.optimal.decoupling import Decoupling, decoupling_bound
 
     infidelity = _weakest_case(problem)[1]
@@ -138,24 +142,26 @@ def _by_decoupling(problem: Problem, known: float, enough: float) -> float:
     else:  # the other spin may do anything, and comes nearly as close to some gate
         ranges = [(0.0, math.pi)]
         infidelity += infidelity**2
-    if infidelity >= 0.25:
-        return 0.0
+    if infidelity >= 0.25 or bound.seconds >= enough:
+        return bound
     speed, ring_down = _parting_speed(problem) / 2, problem.setup.chain.ring_down
     coupling = math.pi * abs(float(problem.sample.couplings[0, 1])) / speed
-    start = (known + ring_down) * speed if known else 0.0  # no samples have no ring-down either
+    # A pulse of no samples has no ring-down, so a bound of zero excludes nothing.
+    start = (bound.seconds + ring_down) * speed if bound.seconds else 0.0
     time = math.inf
     for angles in ranges:
         case = Decoupling(coupling, error_spread(infidelity) + _ROUNDING, angles)
         time = min(time, decoupling_bound(case, start, min(time, (enough + ring_down) * speed)))
-    return time / speed - ring_down
+    return _better(bound, time / speed - ring_down, "decoupling bound")
 
 
 def _by_turning(problem: Problem) -> float:
     """Return the bound for a CNOT: a half turn about one axis, controlled along another."""
     first, second = paulis(2)
     cnots = (
-        (np.eye(4) + first[a] + second[b] - first[a] @ second[b]) / 2
+        (np.eye(4) + s * first[a] + t * second[b] - s * t * first[a] @ second[b]) / 2
         for a, b in itertools.permutations(range(3), 2)
+        for s, t in itertools.product((1, -1), repeat=2)
     )
     nearest = min(float(problem.goal.infidelity(cnot[None])[0]) for cnot in cnots)
     angle = math.asin(math.sqrt(_weakest_case(problem)[1]))

@@ -160,7 +160,7 @@ def refine(
             best, events = (found, reached), pulses if found.peak else ()
     waveform, infidelity = best
     bound = tightened(twin.searched, bound, waveform.duration)
-    if is_usually_tight(problem) and waveform.duration - waveform.step > _FAR * bound.seconds:
+    if is_usually_tight(problem) and waveform.duration - 2 * waveform.step > _FAR * bound.seconds:
         # A shorter pulse is likely, so look again.
         (found, reached), _ = search(twin, bound.seconds, progress, waveform)
         if reached <= limit and len(found) < len(waveform):
