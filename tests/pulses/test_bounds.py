@@ -129,6 +129,7 @@ def test_the_bandwidth_bound_confirms_the_cut_time_theorem(ratio, rng):
         assert 0.998 * least < bound <= least
 
 
+@pytest.mark.slow
 def test_wrong_multipliers_or_a_wrong_kernel_prove_nothing(monkeypatch):
     wanted = bandwidth.Wanted(np.array([[1.0], [0.25]]), np.array([Y, ONE]), np.ones((2, 1)))
     arguments = (wanted, lambda time: 1e-3, 1.0, 5.0, 1e-3)
@@ -237,6 +238,7 @@ def test_a_small_gate_must_cancel_the_coupling_too():
     assert closed_form < bound.seconds < 163.5e-6  # a pulse of that length is known
 
 
+@pytest.mark.slow
 def test_certify_raises_the_bound_of_a_refined_pulse_and_is_saved(cli):
     command = ["design", "--spins=1H,13C", "--gates=y180,I", "--coil-limit=500uT,500uT,0", "--json"]
     plain = json.loads(cli(*command).out)
@@ -263,17 +265,19 @@ def test_a_gap_needs_certify_and_must_be_a_share():
         spintoc.design("1H,13C", "X,I", FIELD, certify=True, gap=2)
 
 
+@pytest.mark.slow
 def test_a_pulse_far_from_a_bound_that_is_usually_tight_is_sought_again(monkeypatch):
     from spintoc.pulses.engine import search as engine
 
     search, calls = engine.search, []
 
     def poor_at_first(problem, *arguments):
-        (waveform, reached), events = search(problem, *arguments)
+        found, events = search(problem, *arguments)
+        waveform = found.waveform
         calls.append(len(waveform))
         idle = np.zeros((50 * (len(calls) == 1), 3))
         padded = spintoc.Waveform(np.vstack([waveform.field, idle]), waveform.sample_rate)
-        return (padded, reached), events
+        return found._replace(waveform=padded), events
 
     monkeypatch.setattr(engine, "search", poor_at_first)
     pulse = spintoc.design("1H,13C,31P", "x90,I,I", FIELD)

@@ -8,7 +8,7 @@ it cannot pass through the gates; ball arithmetic alone decides whether they do.
 import itertools
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -51,9 +51,9 @@ def bandwidth_bound(
     ratios, weights, classes = _sign_classes(wanted)
     apart = abs(ratios[:, None] - ratios)
     bound = found * (1 - 0.99 * gap)  # leaves room for rounding down
-    grids: dict[float, _Grid] = {}
+    grid_for = cache(partial(_Grid, ratios))
 
-    def refutation(gates: Floats, time: float) -> Callable[[], bool] | None:
+    def refutation(gates: Floats, time: float, beyond: int = 24) -> Callable[[], bool] | None:
         """Return the check that remains, if this time seems too short for these gates."""
         slack = miss(time) / np.sqrt(weights) + 1e-7  # the last for the rounding of arccos
         # Further apart, two gains of one species could meet its gate with opposite signs.
@@ -63,14 +63,13 @@ def bandwidth_bound(
             return lambda: True  # q moves by at most `time` per unit of g
         if np.ptp(ratios) * time > _MOST_NODES * _SPACING:
             return None
-        grid = grids[time] = grids.get(time) or _Grid(ratios, time)
-        return grid.refutation(weights[:, None] * gates, miss(time) ** 2 / 2)
+        return grid_for(time, beyond).refutation(weights[:, None] * gates, miss(time) ** 2 / 2)
 
-    # The class that seems quickest goes first: the others then need one trial each.
+    # The class that seems quickest goes first: most others then need one trial, on few nodes.
     for gates in sorted(classes, key=lambda gates: (_angles(gates) / (apart + 1e-9)).max()):
         if bound <= known:
             break
-        check = refutation(gates, bound)
+        check = refutation(gates, bound, beyond=3) or refutation(gates, bound)
         low, high = (bound, bound) if check else (known, bound)
         while high - low > high * max(gap / 4, min((1 - high / found) / 8, 3e-3), 1e-5):
             trial = max((low + high) / 2, found - 4 * (found - high))
@@ -107,10 +106,10 @@ class _Grid:
     The values of q at the nodes are then the rows of P Y, for some Y with |Y| <= 1.
     """
 
-    def __init__(self, ratios: Floats, time: float) -> None:
+    def __init__(self, ratios: Floats, time: float, beyond: int) -> None:
         wanted = (ratios - (ratios.max() + ratios.min()) / 2) * time
         count = int(np.ptp(wanted) / _SPACING)
-        count += 2 * min(6 + count, 24)  # beyond the ratios; a longer control needs more
+        count += 2 * min(6 + count, beyond)  # beyond the ratios, where a longer control needs more
         self.nodes = np.append(wanted, (np.arange(count) - (count - 1) / 2) * _SPACING)
         apart = self.nodes[:, None] - self.nodes
         kernel = (1 + np.outer(self.nodes, self.nodes)) * np.sinc(apart / math.pi) + np.cos(apart)

@@ -8,6 +8,7 @@ import numpy as np
 
 from spintoc.algebra import su2
 from spintoc.goals.speed_limit import error_spread
+from spintoc.goals.unitary import UnitaryGoal
 from spintoc.optimal.certificate import RefinedArgument
 from spintoc.pulses.problem import Problem
 from spintoc.spins.operators import free_hamiltonian, paulis
@@ -25,11 +26,14 @@ class Bound(NamedTuple):
 
 def quick_bound(problem: Problem) -> Bound:
     """Return the best bound that needs no pulse, and takes only milliseconds."""
-    if problem.goal.aims is not None:
+    if problem.goal.is_local:
         return Bound(_by_pair(problem), "pair bound")
     # The coupling goes on working during the ring-down.
     seconds = problem.coupling_time(problem.max_infidelity) - problem.setup.chain.ring_down
-    return _better(Bound(max(seconds, 0.0), "speed limit"), _by_turning(problem), "turning bound")
+    bound = Bound(max(seconds, 0.0), "speed limit")
+    if isinstance(problem.goal, UnitaryGoal) and _is_coupled_pair(problem):
+        return _better(bound, _by_turning(problem), "turning bound")
+    return bound
 
 
 def tightened(problem: Problem, bound: Bound, length: float, gap: float | None = None) -> Bound:
@@ -75,7 +79,8 @@ def _bandwidth_pays(problem: Problem) -> bool:
 
 def _count_gates(problem: Problem) -> int:
     """Return how many species have a gate of their own: none for states or a joint gate."""
-    return sum(not aim.free.any() for aim in problem.species_aims.values())
+    aims = problem.species_aims.values()
+    return 0 if any(aim.free.any() for aim in aims) else len(aims)
 
 
 def _better(bound: Bound, seconds: float, argument: RefinedArgument) -> Bound:
