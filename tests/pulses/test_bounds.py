@@ -18,6 +18,7 @@ from spintoc import lab, sim
 from spintoc.optimal import bandwidth, decoupling
 from spintoc.pulses import bounds
 from spintoc.pulses.arguments import as_problem
+from spintoc.pulses.problem import Problem
 
 FIELD, J = 500e-6, 221.9
 UNIT = 2 / (GAMMA["1H"] * FIELD)  # seconds in the reduced unit of time
@@ -111,7 +112,7 @@ def test_no_bound_exceeds_a_control_on_any_hardware(seed, spins, faults):
     ]
     if "any" in faults:
         gates[-1] = "any"
-    problem = as_problem(None, gates, None, setup=setup)
+    problem = Problem(as_problem(spins, gates, FIELD).goal, setup)
     reached = problem.infidelity(drive, setup.uncertainty.extreme_gains())
     assume(reached < 0.1)
     problem = replace(problem, max_infidelity=max(reached, 1e-9))
