@@ -104,18 +104,20 @@ def sweep_harmonics(system: SpinSystem, axis: str, transfer: str) -> tuple[Float
     """Return rates r and weights c: a hard pulse of area A leaves the line at sum c exp(i r A).
 
     The area is field times duration in tesla seconds. For two spins the sum is proportional to
-    cos(gamma_1 A) - cos(gamma_2 A) on x and y, and to sin((gamma_1 - gamma_2) A) on z.
+    cos(gamma_1 A) - cos(gamma_2 A) on x and y, and to sin((gamma_1 - gamma_2) A) on z. That is
+    the line along z; c is (rates, 3), for the lines along x, y and z.
     """
     model, state = prepared(system, transfer)
-    blocks, line = model.blocks, _line_operator(model, strongest_line(system))
+    blocks = model.blocks
+    line = np.array([_line_operator(model, strongest_line(system), seen) for seen in range(3)])
     frame = blocks.adjoint(from_z(blocks, np.eye(3)[axis_index(axis)]))
     parts = 2 * blocks.turned(frame, line).conj() * blocks.turned(frame, state) * blocks.weights
     moments = (block.diagonal() for block in blocks.split(model.moment[2].real))
     gaps = blocks.join(each[:, None] - each for each in moments)
     rates, index = np.unique(np.round(gaps, 2), return_inverse=True)
-    weights = np.zeros(len(rates), dtype=complex)
-    np.add.at(weights, index, parts)
-    present = abs(weights) > 1e-7
+    weights = np.zeros((len(rates), 3), dtype=complex)
+    np.add.at(weights, index, parts.T)
+    present = abs(weights).max(axis=1) > 1e-7
     return rates[present], weights[present]
 
 
@@ -149,10 +151,10 @@ def ensemble(setup: Setup, waveform: Waveform) -> tuple[Floats, Floats]:
     return setup.chain.ensemble(41 if 1.2 < spread <= 7 else 7)
 
 
-def _line_operator(model: Hamiltonian, hertz: float) -> Complexes:
+def _line_operator(model: Hamiltonian, hertz: float, axis: int = 2) -> Complexes:
     """Return the part of the observable that oscillates at a zero-field line, (size,)."""
     shielded = Hamiltonian(without_residual_field(model.system), model.blocks)
-    return band(shielded, observable(shielded), max(hertz - 1e-5, hertz / 2), hertz + 1e-5)
+    return band(shielded, observable(shielded, axis), max(hertz - 1e-5, hertz / 2), hertz + 1e-5)
 
 
 def _square_runs(setup: Setup, field: Floats, seconds: float) -> piecewise.Runs:

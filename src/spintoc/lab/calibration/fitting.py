@@ -7,6 +7,7 @@ import numpy as np
 from spintoc.aliases import Floats
 from spintoc.errors import InputError
 from spintoc.lab.tables.table import OVERLOAD
+from spintoc.units import format_si
 
 
 def require_pair(first: Floats, second: Floats, names: str, fewest: int) -> None:
@@ -31,3 +32,8 @@ def standard_errors(fit: Any) -> Floats:
     _, strengths, directions = np.linalg.svd(fit.jac, full_matrices=False)
     spread = np.linalg.norm(directions / np.maximum(strengths, 1e-100)[:, None], axis=0)
     return spread * np.sqrt(2 * fit.cost / (points - unknowns))
+
+
+def entry(value: float, sigma: float, unit: str) -> tuple[str, str]:
+    """Return a result and its uncertainty as `update_setup` takes them."""
+    return format_si(value, unit, 7), f"+- {format_si(sigma, unit, 2)}"

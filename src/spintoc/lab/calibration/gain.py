@@ -9,7 +9,7 @@ import numpy as np
 from spintoc.aliases import Floats, QuantitiesLike, QuantityLike
 from spintoc.errors import InputError, warn
 from spintoc.hardware.chain import dead_zone
-from spintoc.lab.calibration.fitting import require_pair, standard_errors
+from spintoc.lab.calibration.fitting import entry, require_pair, standard_errors
 from spintoc.sim.dc_sweeps import sweep_harmonics
 from spintoc.spins.system import SpinSystem, as_system
 from spintoc.units import format_si, positive_si, si_array
@@ -58,14 +58,10 @@ class GainFit:
     def entries(self) -> dict[str, Any]:
         """Return the result as `update_setup` takes it."""
         return {
-            f"chain.{self.axis}.tesla_per_volt": (
-                format_si(self.tesla_per_volt, "T/V", 7),
-                f"+- {format_si(self.tesla_per_volt_sigma, 'T/V', 2)}",
+            f"chain.{self.axis}.tesla_per_volt": entry(
+                self.tesla_per_volt, self.tesla_per_volt_sigma, "T/V"
             ),
-            f"chain.{self.axis}.diode_drop": (
-                f"{self.diode_drop:.6f} V",
-                f"+- {format_si(self.diode_drop_sigma, 'V', 2)}",
-            ),
+            f"chain.{self.axis}.diode_drop": entry(self.diode_drop, self.diode_drop_sigma, "V"),
             f"chain.{self.axis}.gain_error": 0.0,
             "chain.diode_compensated": True,
         }
@@ -87,6 +83,9 @@ def fit_gain(
     and y, and to sin((gamma_1 - gamma_2) A) on z. Signals may be magnitudes or signed, in any
     unit. A sweep cannot tell a coil's polarity, so tesla_per_volt is positive. An implausible
     result comes with a warning, and its reason in `.doubts`.
+
+    While a signal is recorded, a residual field turns shares of the lines along x and y onto the
+    magnetometer's axis. They would pass for a diode drop, so both shares are fitted too.
     """
     from scipy.optimize import least_squares
 
@@ -96,20 +95,23 @@ def fit_gain(
     y = si_array(getattr(signal, "magnitude", signal), "fraction", "signal")
     require_pair(v, y, "volts and signal", 12)
     rates, weights = sweep_harmonics(system, axis, transfer)
-    if not rates.any():
+    along_z = rates[abs(weights[:, 2]) > 1e-7]
+    if not along_z.any():
         raise InputError(f"A pulse along {axis} does nothing to this state. Use 'adiabatic'.")
-    reach, fastest, size = abs(v).max(), abs(rates).max(), abs(y).max()
-    probe = np.exp(1j * np.outer(np.linspace(0, 30, 64), rates / fastest)) @ weights
+    reach, fastest, size = abs(v).max(), abs(along_z).max(), abs(y).max()
+    probe = np.exp(1j * np.outer(np.linspace(0, 30, 64), rates / fastest)) @ weights[:, 2]
     weights = weights / probe[abs(probe).argmax()]  # makes the curve real, and of size one
 
-    def shape(turn: Any, drop: Any, signed: bool, at: Floats = v) -> Floats:
+    def shape(turn: Any, drop: Any, signed: bool, at: Floats = v, shares: Any = (0, 0)) -> Floats:
         """`turn` is the fastest harmonic's phase at the top of the sweep, without a drop."""
         angles = turn * dead_zone(at, drop) / reach
-        line = np.exp(1j * angles[..., None] * rates / fastest) @ weights
-        return line.real if signed else abs(line)
+        line = np.exp(1j * angles[..., None] * rates / fastest) @ (weights @ [*shares, 1])
+        common = np.angle(np.sum(line**2, axis=-1, keepdims=True)) / 2  # as in signed amplitudes
+        return (line * np.exp(-1j * common)).real if signed else abs(line)
 
     def misfit(p: Floats, signed: bool) -> Floats:
-        return p[2] * shape(p[0], p[1], signed) - y / size
+        """The last two entries settle a share that the sweep does not show."""
+        return np.append(p[2] * shape(p[0], p[1], signed, v, p[3:]) - y / size, 1e-3 * p[3:])
 
     # The curve oscillates, so a grid up to four points a period finds where to start.
     spacing = np.median(np.diff(np.unique(v)))
@@ -123,13 +125,16 @@ def fit_gain(
             scales = shapes @ y[thin] / size / (np.sum(shapes**2, axis=1) + 1e-300)
             costs = np.sum((scales[:, None] * shapes - y[thin] / size) ** 2, axis=1)
             starts += [(costs[k], signed, (turn, drops[k], scales[k])) for k in costs.argsort()[:3]]
-    bounds = ([0, 0, -np.inf], [np.inf, reach, np.inf])
+    bounds = ([0, 0, -np.inf, -1, -1], [np.inf, reach, np.inf, 1, 1])
     fits = [
-        (least_squares(misfit, start, bounds=bounds, args=(signed,), xtol=1e-12), signed)
+        (
+            least_squares(misfit, [*start, 0.05, 0.05], bounds=bounds, args=(signed,), xtol=1e-12),
+            signed,
+        )
         for _, signed, start in sorted(starts)[:16]
     ]
-    best, signed = min(fits, key=lambda entry: entry[0].cost)
-    (turn, drop, scale), sigma = best.x, standard_errors(best)
+    best, signed = min(fits, key=lambda pair: pair[0].cost)
+    (turn, drop, scale, *shares), sigma = best.x, standard_errors(best)
     residual = math.sqrt(2 * best.cost / len(v))
     if residual > 0.1 or sigma[0] > 0.05 * turn:
         raise InputError(
@@ -149,7 +154,7 @@ def fit_gain(
                 "points near 0 V, where the diodes block, and space them more closely."
             )
     per_turn, fine = 1 / (fastest * seconds * reach), np.linspace(v.min(), v.max(), 1000)
-    curve = np.array([fine, size * scale * shape(turn, drop, signed, fine)])
+    curve = np.array([fine, size * scale * shape(turn, drop, signed, fine, shares)])
     numbers = (turn * per_turn, sigma[0] * per_turn, drop, sigma[1], residual)
     gain, gain_sigma, drop, drop_sigma, residual = map(float, numbers)
     fit = GainFit(axis, gain, gain_sigma, drop, drop_sigma, residual, v, y, curve)
