@@ -8,7 +8,7 @@ from spintoc import lab
 from spintoc import plot as figures
 from spintoc.cli import _options as opt
 from spintoc.cli._terminal import no_effect, progress_bar, report
-from spintoc.errors import InputError
+from spintoc.errors import InputError, warn
 from spintoc.units import format_si
 
 if TYPE_CHECKING:
@@ -16,6 +16,10 @@ if TYPE_CHECKING:
     from spintoc.goals.goal import Goal
 
 PLACE = "Bench", 5
+_UNSEEN = (
+    "a coil's polarity, gain or cross-talk, or a residual field: each trace is taken for the whole "
+    "field along its axis. Check the gate with the spins"
+)
 
 
 def verify(
@@ -64,6 +68,13 @@ def verify(
         gates=gates,
         setup=bench,
     )
+    if any(
+        s and s.chain.crosstalk.any() for s in (purpose.shaped_for, purpose.exported_for, bench)
+    ):
+        warn(
+            "The coils have cross-talk. Traces of their currents lack it, so for those the "
+            "infidelity given is not the gate's. Check the gate with the spins."
+        )
     if plot:
         figures.save_figure(figures.plot_verification(found), plot)
     applied = [describe_gate(gate) for gate in found.gates]
@@ -85,6 +96,7 @@ def verify(
             "target": purpose.rows()[0][1],
             "delays_s": found.delays.tolist(),
             "channels": used,
+            "unseen": _UNSEEN,
         },
         [
             (
@@ -97,6 +109,7 @@ def verify(
             *_spin_rows(goal, sample, found.gates),
             ("Channels", ", ".join(f"{axis} from {name}" for axis, name in used.items())),
             ("Pulse starts at", f"{starts} ({timing})"),
+            ("A scope cannot see", _UNSEEN),
         ],
     )
 

@@ -79,6 +79,12 @@ class ResponseFit:
         }
         if self.bandwidth:
             values["bandwidth"] = entry(self.bandwidth, self.bandwidth_sigma or 0.0, "Hz")
+        if self.height * (1.0 if step is None else to_si(step, "voltage", "step")) < 0:
+            warn(
+                f"The {self.axis} trace is inverted, if the generator's step was "
+                f"{step or 'positive'}. That may be the scope's leads, which is harmless, or the "
+                "amplifier, which reverses the field. `spintoc calibrate coils` finds polarities."
+            )
         if step is not None:
             if chain is None:
                 raise InputError("A step gives the scope's scale only with a chain. Give both.")
