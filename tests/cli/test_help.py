@@ -43,6 +43,8 @@ def inputs(tmp_path_factory):
             "export pulse.json --setup lab.toml --out pulse.arb",
             "sweep --setup lab.toml --axis x --up-to 5V --out sweep.csv",
             "scope --setup lab.toml --step 3V --out step.csv",
+            "calibrate probes --setup lab.toml --out recorded",
+            "calibrate rehearse recorded/probes.csv --setup lab.toml --noise 2%",
             "scope pulse.arb --setup lab.toml --out trace.csv",
         ):
             assert main(line.split()) == 0

@@ -18,6 +18,8 @@ SampleRate = Annotated[str | None, opt.source("For a signal without times, such 
 Channel = Annotated[
     str | None, opt.source("Which of a signal's columns of values, by name or from 1.")
 ]
+SetupToUpdate = Annotated[Path, opt.hardware("The set-up file, which takes the result.")]
+DryRun = Annotated[bool, opt.output("Leave the set-up file as it is.")]
 Force = Annotated[bool, opt.output("Save a result even if it is implausible.")]
 
 

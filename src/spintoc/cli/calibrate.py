@@ -1,4 +1,4 @@
-"""Fit the drive chain from measurements."""
+"""Fit the coils and the drive chain from measurements."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,6 +8,7 @@ from spintoc import lab
 from spintoc import plot as figures
 from spintoc.cli import _measured as measured
 from spintoc.cli import _options as opt
+from spintoc.cli._coils import coils, probes, rehearse
 from spintoc.cli._terminal import no_effect, progress_bar, report
 from spintoc.errors import InputError
 from spintoc.runtime.atomic_files import all_or_nothing
@@ -18,18 +19,16 @@ if TYPE_CHECKING:
 
 PLACE = "Bench", 1
 
-_Setup = Annotated[Path, opt.hardware("The set-up file, which takes the result.")]
 _Axis = Annotated[str, opt.source("x, y or z.")]
-_DryRun = Annotated[bool, opt.output("Leave the set-up file as it is.")]
 
 
 def gain(
     sweep: Annotated[Path, opt.argument("A table with the columns volts, and signal or file.")],
-    setup: _Setup,
+    setup: measured.SetupToUpdate,
     axis: _Axis,
     duration: Annotated[str, opt.source("Length of each DC pulse, such as 50us.")],
     transfer: opt.Transfer = "adiabatic",
-    dry_run: _DryRun = False,
+    dry_run: measured.DryRun = False,
     plot: opt.Plot = None,
     as_json: opt.Json = False,
     force: measured.Force = False,
@@ -64,7 +63,7 @@ def gain(
 
 def response(
     trace: Annotated[Path, opt.argument("A scope trace of a step or a square pulse.")],
-    setup: _Setup,
+    setup: measured.SetupToUpdate,
     axis: _Axis,
     channel: Annotated[
         str | None,
@@ -73,7 +72,7 @@ def response(
     step: Annotated[
         str | None, opt.source("The generator's step, such as 3V, to scale the scope too.")
     ] = None,
-    dry_run: _DryRun = False,
+    dry_run: measured.DryRun = False,
     plot: opt.Plot = None,
     as_json: opt.Json = False,
     force: measured.Force = False,
@@ -99,7 +98,7 @@ def response(
     _finish(fit, entries, used, _to_update(setup, fit.doubts, dry_run, force), plot, as_json)
 
 
-calibrate = gain, response
+calibrate = probes, rehearse, coils, gain, response
 
 
 def _to_update(setup: Path, doubts: list[str], dry_run: bool, force: bool) -> Path | None:

@@ -1,5 +1,7 @@
+from .calibration.coils import fit_coils as fit_coils
 from .calibration.export import to_voltages as to_voltages
 from .calibration.gain import fit_gain as fit_gain
+from .calibration.probes import coil_probes as coil_probes
 from .calibration.response import fit_response as fit_response
 from .calibration.verification import verify as verify
 from .formats.designs import load_design as load_design

@@ -93,10 +93,10 @@ def listed_files(path: FileName, setting: Literal["volts", "length"]) -> Listing
     columns, lines = _columns(table, header)
     typed = dict(table.records(header.head.names.line + 1))
     for line in sorted(typed.keys() - set(lines.tolist())):
-        file = _file_in(table, typed[line], place)
+        file = file_in(table, typed[line], place)
         if file != table.path.parent and file.exists() and not is_comment(typed[line][0]):
             raise table.error(line, f"this file has no number under {setting}. Fill it in.")
-    files = [_file_in(table, typed.get(line, []), place) for line in lines.tolist()]
+    files = [file_in(table, typed.get(line, []), place) for line in lines.tolist()]
     for line, file in zip(lines.tolist(), files, strict=True):
         if not file.exists() or file == table.path.parent:
             raise table.error(
@@ -105,7 +105,7 @@ def listed_files(path: FileName, setting: Literal["volts", "length"]) -> Listing
     return Listing(columns[setting], files, lines.tolist(), _headings(header))
 
 
-def _file_in(table: Table, cells: list[str], place: int) -> Path:
+def file_in(table: Table, cells: list[str], place: int) -> Path:
     """Return the file that a row names, as Windows would find it."""
     name = "".join(cells[place : place + 1]).strip().strip('"').removeprefix("'").replace("\\", "/")
     file = table.path.parent
