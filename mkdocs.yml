@@ -54,6 +54,7 @@ nav:
       - samples.md
   - Bench:
       - bench.md
+      - chains.md
       - signals.md
       - generators.md
   - Reference:

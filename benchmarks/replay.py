@@ -3,10 +3,11 @@
 import csv
 import itertools
 import shlex
-from functools import reduce
+from functools import lru_cache, reduce
 from pathlib import Path
 
 import numpy as np
+from scipy import signal
 from scipy.linalg import expm
 
 SIGMA = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
@@ -39,9 +40,48 @@ def records():
         return [(r["family"], float(r["best_us"]), r["options"]) for r in csv.DictReader(file)]
 
 
-def propagator(pulse, gain=1.0):
-    """Return the unitary of the samples, with the drift and rise time designed for."""
+def transfer(chain, axis):
+    """Return an axis's response as two polynomials in s, which is in 1/us."""
+    s = np.poly1d([1e6, 0.0])
+    above = np.poly1d([1.0])
+    below = 1 + s * float(chain.rise_time[axis] / np.log(9))
+    below *= 1 + s / float(2 * np.pi * chain.bandwidth[axis])
+    for share, time in chain.eddy_currents[axis]:
+        above *= 1 + s * time - s * (share * time)
+        below *= 1 + s * time
+    for frequency, q in chain.resonances[axis]:
+        scaled = s / (2 * np.pi * frequency)
+        below *= scaled**2 + scaled / q + 1
+    return above.coeffs, below.coeffs
+
+
+@lru_cache(maxsize=1)
+def filtered(chain, waveform, radians=0.004):
+    """Return the mean field (n, 3) over steps (n,) in seconds, until the gate is complete."""
+    parts = int(np.clip(GAMMAS["1H"] * waveform.peak * waveform.step / radians, 4, 200))
+    tail = chain.ring_down * np.diff(np.linspace(0, 1, 3001) ** 3)
+    steps = np.append(np.full(parts * len(waveform), waveform.step / parts), tail)
+    held = np.vstack([np.repeat(waveform.field, parts, axis=0), np.zeros((len(tail), 3))])
+    field = np.zeros_like(held)
+    for axis in range(3):
+        a, b, c, d = signal.tf2ss(*transfer(chain, axis))
+        # The state is the filter's own, then the held drive and the area under the field.
+        generator = np.zeros((len(a) + 2, len(a) + 2))
+        generator[:-2, :-1] = np.hstack([a, b])
+        generator[-1, :-1] = np.hstack([c, d])
+        lengths, kinds = np.unique(1e6 * steps, return_inverse=True)
+        maps, state = expm(generator * lengths[:, None, None]), np.zeros(len(generator))
+        for k, kind in enumerate(kinds):
+            state[-2:] = held[k, axis], 0.0
+            state = maps[kind] @ state
+            field[k, axis] = state[-1] / lengths[kind]
+    return field, steps
+
+
+def propagator(pulse, gain=1.0, chain=None):
+    """Return the unitary of the samples, with the drift and by default the chain designed for."""
     count, model = len(pulse.spins), pulse.designed_for
+    chain = chain or model.chain
     on = [
         [reduce(np.kron, [s if i == j else np.eye(2) for j in range(count)]) for s in SIGMA]
         for i in range(count)
@@ -52,21 +92,17 @@ def propagator(pulse, gain=1.0):
         for i, j in itertools.combinations(range(count), 2)
     )
     drift = drift + np.tensordot(model.system.residual_field, drive, 1)
-    field, steps = gain * pulse.waveform.field, np.full(len(pulse.waveform), pulse.waveform.step)
-    if tau := model.chain.rise_time[0] / np.log(9):
-        field = np.vstack([np.repeat(field, 4, axis=0), np.zeros((1000, 3))])
-        steps, now = np.append(np.repeat(steps, 4) / 4, np.full(1000, tau / 100)), np.zeros(3)
-        for k, step in enumerate(steps):
-            held = field[k].copy()
-            field[k] = held - (now - held) * np.expm1(-step / tau) * tau / step
-            now = held + (now - held) * np.exp(-step / tau)
+    field, steps = pulse.waveform.field, np.full(len(pulse.waveform), pulse.waveform.step)
+    if chain.ring_down:
+        field, steps = filtered(chain, pulse.waveform)
+    field = gain * field
     firsts = np.flatnonzero(np.append(True, np.diff(field, axis=0).any(axis=1)))
     generators = drift + np.tensordot(field[firsts], drive, 1)
     factors = expm(-1j * np.add.reduceat(steps, firsts)[:, None, None] * generators)
     return reduce(lambda total, factor: factor @ total, factors)
 
 
-def worst_infidelity(pulse):
+def worst_infidelity(pulse, chain=None):
     """Replay a pulse over its range of errors, and check its limits on the way."""
     field, recipe, goal = pulse.waveform.field, pulse.recipe, pulse.goal
     assert np.linalg.norm(field, axis=1).max() <= pulse.max_field
@@ -78,7 +114,7 @@ def worst_infidelity(pulse):
     if "coil_error" in recipe:
         grid = np.array(list(itertools.product(np.linspace(-1, 1, 5), repeat=3)))
         gains = 1 + recipe["coil_error"] * grid
-    reached = np.array([propagator(pulse, gain) for gain in gains])
+    reached = np.array([propagator(pulse, gain, chain) for gain in gains])
     if goal.kind == "states":
         start, end = (
             reduce(np.kron, [np.linalg.eigh(np.tensordot(v, SIGMA, 1))[1][:, 1] for v in side])

@@ -127,3 +127,17 @@ def open_system(gammas, spins, couplings, times):
         rate = loss.real / 2 / np.sum(abs(spin[2]) ** 2)
         jumps += [qutip.Qobj(q / np.sqrt(rate * time)) for q in own]
     return each, drift, -np.tensordot(gammas, each, 1), jumps
+
+
+def chain_polynomials(rise_time=0.0, bandwidth=np.inf, eddy_currents=(), resonances=()):
+    """Return the numerator and denominator of a chain's response, with s in 1/us."""
+    s = np.poly1d([1e6, 0.0])
+    above = np.poly1d([1.0])
+    below = (1 + s * (rise_time / np.log(9))) * (1 + s / (2 * np.pi * bandwidth))
+    for share, time in eddy_currents:
+        above *= 1 + s * time - s * (share * time)
+        below *= 1 + s * time
+    for frequency, q in resonances:
+        scaled = s / (2 * np.pi * frequency)
+        below *= scaled**2 + scaled / q + 1
+    return above.coeffs, below.coeffs

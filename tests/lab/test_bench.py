@@ -155,8 +155,8 @@ def test_response_from_a_step_or_a_pulse(height, end, bandwidth, rng):
 @pytest.mark.slow
 def test_traces_that_are_no_step_are_refused(rng):
     time = STEP * np.arange(5000)
-    ringing = (time > 1e-5) * (1 - np.exp(-(time - 1e-5) / 1e-5) * np.cos(1e6 * (time - 1e-5)))
-    for volts in (rng.normal(size=5000), ringing, 1.0 * (time > 1e-5), 1 - np.exp(-time / 2e-6)):
+    beating = (time > 1e-5) * (1 + 0.2 * np.sign(np.sin(1e6 * time)))
+    for volts in (rng.normal(size=5000), beating, 1.0 * (time > 1e-5), 1 - np.exp(-time / 2e-6)):
         with pytest.raises(InputError):
             lab.fit_response(time, volts, "x")
 

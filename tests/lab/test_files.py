@@ -101,7 +101,7 @@ def test_a_saved_design_reproduces(tmp_path, options):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"spintoc_design": 3}, "upgrade"),
+        ({"spintoc_design": 99}, "upgrade"),
         ({"field_T": [[1, 0, 0]]}, "above the bound"),
         ({"spins": 3}, "damaged"),
     ],
@@ -148,7 +148,7 @@ def test_format_1_keeps_opening(monkeypatch):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (MINIMAL.replace("format = 1", "format = 2"), "upgrade"),
+        (MINIMAL.replace("format = 1", "format = 99"), "upgrade"),
         (MINIMAL.replace("format = 1", ""), "format: this key is missing"),
         (MINIMAL.replace('"5 G"', "500"), "max_field: .*with its unit"),
         (MINIMAL.replace('"5 G"', "5 G"), "not valid TOML.*line 2"),

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from oracles import chain_polynomials
 from scipy import signal
 
 from spintoc import InputError, Waveform
@@ -28,26 +29,12 @@ CHAINS = {
 }
 
 
-def transfer(rise_time=0.0, bandwidth=math.inf, eddy_currents=(), resonances=()):
-    """Return the numerator and denominator in s, with time in units of TAU."""
-    s = np.poly1d([1 / TAU, 0.0])
-    above = np.poly1d([1.0])
-    below = (1 + s * (rise_time / math.log(9))) * (1 + s / (math.tau * bandwidth))
-    for share, time in eddy_currents:
-        above *= 1 + s * time - s * (share * time)
-        below *= 1 + s * time
-    for frequency, q in resonances:
-        scaled = s / (math.tau * frequency)
-        below *= scaled**2 + scaled / q + 1
-    return above.coeffs, below.coeffs
-
-
 @pytest.mark.parametrize("keys", CHAINS.values(), ids=CHAINS)
 def test_the_modes_have_the_stated_response(keys):
     poles, weights = (part[0] for part in DriveChain(**keys).changed().modes)
     s = 1j * np.geomspace(1e2, 1e8, 200)[:, None]
     pairs = weights * s / (s + poles) + weights.conj() * s / (s + poles.conj())
-    expected = signal.freqs(*transfer(**keys), s.imag[:, 0] * TAU)[1]
+    expected = signal.freqs(*chain_polynomials(**keys), s.imag[:, 0] / 1e6)[1]
     assert 1 - pairs.sum(axis=1) / 2 == pytest.approx(expected, rel=1e-7, abs=1e-7)
     assert (poles.real > 0).all()
     assert abs(weights).max() < 1e7
@@ -60,8 +47,8 @@ def test_respond_gives_the_mean_field_over_each_step(keys):
     held = np.zeros(len(field) + 1)
     fine = np.repeat(drive.field[:, 1], round(field.sample_rate / drive.sample_rate))
     held[: len(fine)] = fine
-    above, below = transfer(**keys)
-    time = np.arange(len(held)) * field.step / TAU
+    above, below = chain_polynomials(**keys)
+    time = np.arange(len(held)) * field.step * 1e6
     area = signal.lsim((above, np.append(below, 0.0)), held, time, interp=False)[1]
     assert field.field[:, 1] == pytest.approx(np.diff(area) / time[1], abs=2e-11)
 
@@ -94,7 +81,7 @@ def test_ring_down_lasts_until_the_area_to_come_has_fallen_by_e_to_the_ten():
         ({"eddy_currents": ("2%", "100us")}, "give a list"),
         ({"eddy_currents": [("100us", "2%")]}, "share"),
         ({"eddy_currents": [(2, "100us")]}, "-90% to 90%"),
-        ({"eddy_currents": [(0.02, 100)]}, "1 ns to 100 ms"),
+        ({"eddy_currents": [(0.02, 100)]}, "1 ns to 10 ms"),
         ({"eddy_currents": [(0.02, 1e-4)] * 5}, "at most 4"),
         ({"resonances": [{"frequency": "1kHz", "quality": 2}]}, "a frequency and a q"),
         ({"resonances": [("1kHz", 0)]}, "0.1 to 50"),

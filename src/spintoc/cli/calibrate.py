@@ -77,7 +77,7 @@ def response(
     as_json: opt.Json = False,
     force: measured.Force = False,
 ) -> None:
-    """Fit the rise time, and the amplifier's bandwidth if it shows, to a scope trace.
+    """Fit the rise time, and any bandwidth, eddy currents or ringing, to a scope trace.
 
     Example:
         spintoc calibrate response step.csv --setup lab.toml --axis x --step 3V
@@ -122,8 +122,10 @@ def _finish(
             figures.save_figure(figures.plot_calibration(fit), plot)
         if setup:
             lab.update_setup(setup, entries)
-    rows = [(key, " ".join(entry)) for key, entry in entries.items() if isinstance(entry, tuple)]
+    noted = {key: entry for key, entry in entries.items() if isinstance(entry, tuple)}
+    rows = [(key, " ".join(p for p in noted[key] if isinstance(p, str))) for key in noted]
     rows.append(("Misfit", f"{fit.residual:.2%} of the signal, rms"))
+    rows += getattr(fit, "remarks", [])
     rows.append(("Read from", ", ".join(f"{key} {label!r}" for key, label in used.items())))
     rows.append(("Set-up file", f"{setup} updated" if setup else "left as it was"))
     numbers = {key: v for key, v in vars(fit).items() if not hasattr(v, "__array_ufunc__")}

@@ -25,7 +25,10 @@ def uncoupled_rotations(spins: tuple[Spin, ...], waveform: Waveform) -> Floats:
     spins, kinds = group_species(spins)
     total = np.tile(su2.IDENTITY, (len(spins), 1))
     for first in range(0, len(waveform), _CHUNK):
-        steps = uncoupled_steps(spins, waveform.field[first : first + _CHUNK], waveform.step)
+        field = waveform.field[first : first + _CHUNK]
+        starts = np.flatnonzero(np.append(True, (field[1:] != field[:-1]).any(axis=1)))
+        seconds = np.diff(starts, append=len(field)) * waveform.step  # equal samples are one step
+        steps = uncoupled_steps(spins, field[starts], seconds[:, None])
         total = su2.multiply(su2.ordered_product(steps), total)
     return total[kinds]
 

@@ -11,7 +11,6 @@ import numpy as np
 from spintoc.aliases import Floats, OneOrEach, QuantitiesLike, QuantityLike
 from spintoc.errors import InputError
 from spintoc.hardware.chain_terms import Terms, TermsLike, terms_of_each
-from spintoc.hardware.filtering import filter_axes
 from spintoc.hardware.limits import require_tesla
 from spintoc.hardware.modes import Modes, axis_modes, stacked
 from spintoc.spins.system import SpinSystem
@@ -95,6 +94,11 @@ class DriveChain:
         """The two time constants of each axis in seconds, zero for none; (3, 2)."""
         return np.stack([1 / (math.tau * self.bandwidth), self.rise_time / math.log(9)], axis=1)
 
+    @property
+    def only_lags(self) -> bool:
+        """Whether it has neither eddy currents nor resonances."""
+        return not any(self.eddy_currents + self.resonances)
+
     @cached_property
     def modes(self) -> Modes:
         """The response of each axis, as a sum of exponential modes."""
@@ -109,9 +113,9 @@ class DriveChain:
         still to come has likewise fallen by e^10.
         """
         seconds = RING_DOWN * float(self.lags.sum(axis=1).max())
-        if any(self.eddy_currents + self.resonances):
-            return max(seconds, float(self.modes.settling_time(math.exp(-RING_DOWN)).max()))
-        return seconds
+        if self.only_lags:
+            return seconds
+        return max(seconds, float(self.modes.settling_time(math.exp(-RING_DOWN)).max()))
 
     @property
     def mixing(self) -> Floats:
@@ -167,7 +171,8 @@ class DriveChain:
         """Return the field at the sample, ring-down included, for a waveform in tesla.
 
         Each returned sample is the exact mean over its step. Steps are cut to an eighth of a
-        time constant or, given a `system`, until holding that mean costs it under 1e-6 rad.
+        time constant or, given a `system`, until holding that mean costs it under 1e-6 rad;
+        a step of the fading tail then spans several equal samples.
         """
         waveform = as_waveform(waveform)
         if system is not None:
@@ -188,15 +193,16 @@ class DriveChain:
         rate = waveform.sample_rate * parts
         padded = np.zeros((whole_samples(self.complete_at(waveform), rate), 3))
         padded[: len(drive) * parts] = np.repeat(drive, parts, axis=0)
-        exponents = self.modes.poles / rate
-        shares = self.modes.weights * -np.expm1(-exponents) / exponents
-        return Waveform(filter_axes(padded, np.exp(-exponents), shares) @ self.mixing.T, rate)
+        field = self.modes.filtered(padded, rate) @ self.mixing.T
+        if system is not None and waveform.peak:
+            _merge_weak_steps(field[len(drive) * parts :], waveform.peak)
+        return Waveform(field, rate)
 
     def discretised(self, step: float) -> Floats:
         """Return the maps (3, 3, 3) from (lag 1, lag 2, input) to (next lags, mean output)."""
         from scipy.linalg import expm
 
-        if any(self.eddy_currents + self.resonances):
+        if not self.only_lags:
             raise InputError("discretised describes lags alone. For this chain, use modes.")
         systems = []
         for fast, slow in np.sort(self.lags) / step:
@@ -235,9 +241,17 @@ def dead_zone(volts: Floats, drop: Floats) -> Floats:
     return np.sign(volts) * np.maximum(abs(volts) - drop, 0.0)
 
 
-def step_remainder(time: Floats, slow: Floats, fast: Floats) -> Floats:
-    """Return the share of a step that has yet to pass two lags with unequal time constants."""
-    return (slow * np.exp(-time / slow) - fast * np.exp(-time / fast)) / (slow - fast)
+def _merge_weak_steps(tail: Floats, peak: float) -> None:
+    """Replace stretches of a fading field (n, 3) by their means, which propagate as one step.
+
+    Holding a mean errs as (field x step)^2, so with steps of sqrt(peak / field) samples the error
+    still fades with the field.
+    """
+    envelope = np.maximum.accumulate(abs(tail[::-1]) @ np.ones(3))[::-1]
+    clock = np.floor(np.cumsum(np.sqrt(envelope / peak)))
+    starts = np.flatnonzero(np.diff(clock, prepend=-1))
+    counts = np.diff(starts, append=len(tail))
+    tail[:] = np.repeat(np.add.reduceat(tail, starts) / counts[:, None], counts, axis=0)
 
 
 # For each quantity that an axis has: its kind, and the value that stands for "not given".

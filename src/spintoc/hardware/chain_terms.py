@@ -1,6 +1,6 @@
 """An axis's eddy currents and resonances as a user states them, checked."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -19,6 +19,7 @@ class _Part(NamedTuple):
 
     name: str
     kind: Kind
+    unit: str
     least: float
     most: float
     limits: str
@@ -35,16 +36,16 @@ class _Form(NamedTuple):
 TERM_KEYS = {
     "eddy_currents": _Form(
         (
-            _Part("share", "fraction", -0.9, 0.9, "-90% to 90%"),
-            _Part("time", "time", 1e-9, 0.1, "1 ns to 100 ms"),
+            _Part("share", "fraction", "%", -0.9, 0.9, "-90% to 90%"),
+            _Part("time", "time", "s", 1e-9, 0.01, "1 ns to 10 ms"),
         ),
         4,
         '{ share = "2%", time = "100 us" }',
     ),
     "resonances": _Form(
         (
-            _Part("frequency", "frequency", 10.0, 1e9, "10 Hz to 1 GHz"),
-            _Part("q", "fraction", 0.1, 50.0, "0.1 to 50"),
+            _Part("frequency", "frequency", "Hz", 1e3, 1e9, "1 kHz to 1 GHz"),
+            _Part("q", "fraction", "", 0.1, 50.0, "0.1 to 50"),
         ),
         2,
         '{ frequency = "100 kHz", q = 2 }',
@@ -61,8 +62,8 @@ def terms_of_each(key: str, value: Any) -> tuple[Terms, ...]:
     return tuple(axis_terms(key, axis, key) for axis in axes)
 
 
-def axis_terms(key: str, value: Any, name: str) -> Terms:
-    """Check one axis's list of terms; `name` is what an error calls it."""
+def axis_terms(key: str, value: Any, name: str, *, with_units: bool = False) -> Terms:
+    """Check one axis's terms; `name` is what an error calls them. A file's come `with_units`."""
     form = TERM_KEYS[key]
     if value is None or str(value).lower() == "none":
         return ()
@@ -84,10 +85,17 @@ def axis_terms(key: str, value: Any, name: str) -> Terms:
             if term.keys() != set(names):
                 raise unreadable
             term = [term[label] for label in names]
-        first, second = (_number(*pair, name) for pair in zip(form.parts, term, strict=True))
+        given = zip(form.parts, map(str, term) if with_units else term, strict=True)
+        first, second = (_number(part, number, name) for part, number in given)
         if first:  # a share of zero is no eddy current
             terms.append((first, second))
     return tuple(terms)
+
+
+def terms_as_text(key: str, terms: Terms, text: Callable[[float, str], str]) -> list[Any]:
+    """Return terms as a file states them; text(value, unit) writes each number."""
+    pairs = (zip(TERM_KEYS[key].parts, term, strict=True) for term in terms)
+    return [{part.name: text(value, part.unit) for part, value in each} for each in pairs]
 
 
 def _number(part: _Part, value: object, name: str) -> float:

@@ -1,5 +1,6 @@
 """The dynamics of the drive chain as a sum of exponential modes (docs/chains.md)."""
 
+import cmath
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spintoc.aliases import Complexes, Floats
+from spintoc.hardware.filtering import filter_axes
 
 _LARGE_WEIGHT = 1e4  # beyond this, poles are so close that they are better parted
 _PARTING = 1e-8  # the relative change of the response that parting them may make
@@ -36,6 +38,12 @@ class Modes(NamedTuple):
         sizes = self.weights * (-self.poles) ** order
         return np.einsum("...k,...kn->...n", sizes, decays).real
 
+    def filtered(self, drive: Floats, sample_rate: float) -> Floats:
+        """Return the mean field over each held sample of a drive (n, 3) that starts at rest."""
+        exponents = self.poles / sample_rate
+        shares = self.weights * -np.expm1(-exponents) / exponents
+        return filter_axes(drive, np.exp(-exponents), shares)
+
     def settling_time(self, share: float) -> Floats:
         """Return when only a share of the area under |remainder| is still to come, per axis."""
         time = self._grid()
@@ -52,7 +60,8 @@ class Modes(NamedTuple):
         envelope = abs(self.remainder(time, 1)).max(axis=0)
         # The trapezium rule falls short by at most step^3 max|h''| / 12. Taylor's series bounds
         # h'' over each step; its last term counts every mode by its size, as a remainder must.
-        crude = Modes(self.poles.real + 0j, abs(self.weights * self.poles**8) + 0j)
+        sizes = abs(self.weights * self.poles**8)
+        crude = Modes(self.poles.real.astype(complex), sizes.astype(complex))
         bend = crude.remainder(time[:-1]) * step**5 / math.factorial(5)
         for n in range(5):
             bend += abs(self.remainder(time[:-1], 3 + n)) * step**n / math.factorial(n)
@@ -85,10 +94,7 @@ def axis_modes(
     """
     rates: list[complex] = [1 / lag for lag in lags if lag]
     rates += [1 / time for _, time in eddy_currents]
-    for frequency, q in resonances:
-        root = 1 / (2 * q) + np.sqrt(1 / (2 * q) ** 2 - 1 + 0j)
-        pole = math.tau * frequency * root
-        rates += [pole, pole.conjugate() if q > 0.5 else math.tau * frequency / root]
+    rates += [pole for resonance in resonances for pole in resonance_poles(*resonance)]
     leads = np.array([(1 - share) * time for share, time in eddy_currents])
     poles = np.array(rates, dtype=complex)
     if not (abs(_weights(poles, leads)) < _LARGE_WEIGHT).all():
@@ -96,6 +102,13 @@ def axis_modes(
     weights = _weights(poles, leads)
     weights = np.where(poles.imag > 0, 2 * weights, weights.real)
     return Modes(poles[poles.imag >= 0], weights[poles.imag >= 0])
+
+
+def resonance_poles(frequency: float, q: float) -> tuple[complex, complex]:
+    """Return the rates in 1/s of the two lags, complex if Q > 1/2, that make a resonance."""
+    root = 1 / (2 * q) + cmath.sqrt(1 / (2 * q) ** 2 - 1)
+    other = root.conjugate() if q > 0.5 else 1 / root
+    return math.tau * frequency * root, math.tau * frequency * other
 
 
 def stacked(axes: Sequence[Modes]) -> Modes:
@@ -144,6 +157,6 @@ def _parted(poles: Complexes) -> Complexes:
     return np.array(parted, dtype=complex)
 
 
-def _least_gap(roots: Complexes) -> float:
+def _least_gap(roots: np.ndarray) -> float:
     gaps = abs(roots - roots[:, None]) + np.eye(len(roots))
     return round(float(gaps.min()), 7)  # a tie goes to the first choice, where a pair stays real

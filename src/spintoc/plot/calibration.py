@@ -23,10 +23,11 @@ def plot_calibration(fit: GainFit | ResponseFit) -> Figure:
     else:
         size, unit = scale_for(abs(fit.time).max(), "s")
         x, y, fine, curve = fit.time / size, fit.volts, fit.time / size, fit.fitted
-        labels, result = (
-            (f"Time ({unit})", "Scope (V)"),
-            f"rise time {format_si(fit.rise_time, 's')}",
-        )
+        labels = f"Time ({unit})", "Scope (V)"
+        terms = [f"rise time {format_si(fit.rise_time, 's')}"] * bool(fit.rise_time)
+        terms += [f"{share:.1%} for {format_si(t, 's', 3)}" for share, t in fit.eddy_currents]
+        terms += [f"{format_si(f, 'Hz', 3)} at Q = {q:.3g}" for f, q in fit.resonances]
+        result = ", ".join(terms)
     figure = new_figure(7, 4.8)
     top, bottom = figure.subplots(2, sharex=True, height_ratios=[3, 1])
     dots = {"color": COLOURS[5], "markersize": 6 if len(x) < 500 else 1.5}

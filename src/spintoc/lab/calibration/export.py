@@ -66,7 +66,7 @@ def to_voltages(
     """Convert through the set-up's calibration, add the diode drop, and pad with 0 V.
 
     What the generator cannot play is refused, never clipped. With `predistort` the drive also
-    undoes the lags, gain errors and cross-talk, and is refused if the voltage limit leaves it
+    undoes the response, gain errors and cross-talk, and is refused if the voltage limit leaves it
     further than `max_infidelity`, by default 1e-4, from the waveform's own gate. `gates` are
     by default the waveform's own target, or what it ideally does. The volts keep that target.
     """
@@ -111,8 +111,9 @@ def to_voltages(
         warn(f"{beyond} Design with this set-up, unless the coils can bear it.")
     _warn_of_silence(exact)
     start, end = np.add(purpose.gate_window or (0, waveform.duration), before / rate + drive.delay)
+    limits = _tightest(waveform, setup.limits, purpose.limits)
     voltages = Voltages(
-        quantised_within(exact, setup, _tightest(waveform, setup.limits, purpose.limits)),
+        quantised_within(exact, setup, limits, drive.tail + after),
         rate,
         replace(
             purpose,

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from spintoc.aliases import Floats
+from spintoc.hardware.chain import dead_zone
 from spintoc.hardware.limits import Limits
 from spintoc.hardware.setup import Setup
 from spintoc.lab.instruments.voltages import Voltages
@@ -12,12 +13,13 @@ from spintoc.lab.instruments.voltages import Voltages
 _INSIDE = 1 - 2e-12  # so that a code times its step, in floats, is never above the volts given
 
 
-def quantised_within(voltages: Voltages, setup: Setup, limits: Limits) -> Floats:
+def quantised_within(voltages: Voltages, setup: Setup, limits: Limits, tail: int = 0) -> Floats:
     """Return the nearest volts (n, 3) on the converter's grid that ask for a field within limits.
 
     The grid is the set-up's bits over its voltage limit, or else 16 bits over each axis's peak.
     Its ends are codes, so the voltage limit holds. A sample that asks for too much already, as
-    pre-distortion does at an edge, asks for no more than it did.
+    pre-distortion does at an edge, asks for no more than it did. The last `tail` samples are a
+    slow fade, whose rounding would add up, so they alternate between two levels to keep its area.
     """
     wanted = voltages.volts * _INSIDE
     steps = Voltages(wanted, voltages.sample_rate).codes()[1]
@@ -31,6 +33,13 @@ def quantised_within(voltages: Voltages, setup: Setup, limits: Limits) -> Floats
         return np.column_stack([np.linalg.norm(field, axis=1), abs(field)])
 
     best = np.round(wanted / np.where(steps > 0, steps, np.inf)) * steps + 0.0
+    fade = slice(len(wanted) - tail, None)
+    lower = np.floor(wanted[fade] / np.where(steps > 0, steps, np.inf)) * steps
+    low, asked, high = dead_zone(
+        np.array([lower, wanted[fade], lower + steps]), setup.chain.diode_drop
+    )
+    share = (asked - low) / np.where(high > low, high - low, np.inf)
+    best[fade] = lower + steps * np.diff(np.round(np.cumsum(share, axis=0)), axis=0, prepend=0.0)
     allowed = np.maximum(sizes(wanted), bounds)
     rows = np.flatnonzero((sizes(best) > allowed).any(axis=1))
     exact = wanted[rows] / np.where(steps > 0, steps, np.inf)

@@ -1,4 +1,4 @@
-"""The lags of one axis, from the trace of a step or a square pulse."""
+"""The response of one axis, from the trace of a step or a square pulse."""
 
 import math
 from dataclasses import dataclass
@@ -8,12 +8,16 @@ import numpy as np
 
 from spintoc.aliases import Floats, QuantitiesLike, QuantityLike
 from spintoc.errors import InputError, warn
-from spintoc.hardware.chain import DriveChain, step_remainder
-from spintoc.lab.calibration.fitting import require_pair, standard_errors
+from spintoc.hardware.chain import DriveChain
+from spintoc.hardware.chain_terms import Terms, terms_as_text
+from spintoc.lab.calibration.fitting import require_pair
+from spintoc.lab.calibration.step_costs import appraised
+from spintoc.lab.calibration.step_model import Binned, Fitted, simplest
 from spintoc.units import format_si, si_array, to_si
 from spintoc.waveforms.waveform import AXES, axis_index
 
-_MOST_POINTS = 50_000
+_MOST_POINTS = 50_000  # that a result holds, near the edges and again overall
+_MOST_EDGES = 6  # of a square wave, that are fitted
 _LIKELY_RISE, _LIKELY_HEIGHT = (1e-9, 1.5e-3), 200.0  # seconds; volts
 
 
@@ -21,9 +25,12 @@ _LIKELY_RISE, _LIKELY_HEIGHT = (1e-9, 1.5e-3), 200.0  # seconds; volts
 class ResponseFit:
     """The fit of one axis, with standard uncertainties.
 
-    `bandwidth` is None unless the trace clearly shows a second, faster lag. `height` is the
-    step in scope volts, and `residual` the rms misfit over it. `time`, `volts` and `fitted`
-    are the points used.
+    `bandwidth` is None unless the trace clearly shows a second, faster lag, and `rise_time` is 0
+    if a resonance alone makes the rise. `eddy_currents` and `resonances` are as `DriveChain`
+    takes them. `height` is the step in scope volts, and `residual` the rms misfit over it.
+    `time`, `volts` and `fitted` are the trace, thinned if long. `span` is the seconds that it
+    shows after the step, and `pulse_cost` roughly the infidelity that the fit's errors leave.
+    `cautions` say where the trace is too short, or shows more than the fit holds.
     """
 
     axis: str
@@ -37,14 +44,22 @@ class ResponseFit:
     time: Floats
     volts: Floats
     fitted: Floats
+    eddy_currents: Terms = ()
+    eddy_currents_sigma: Terms = ()
+    resonances: Terms = ()
+    resonances_sigma: Terms = ()
+    span: float = math.inf
+    pulse_cost: float = 0.0
+    cautions: tuple[str, ...] = ()
 
     @property
     def doubts(self) -> list[str]:
         """Why no bench is likely to give this result, with what to check; usually empty."""
         found = []
-        if not _LIKELY_RISE[0] < self.rise_time < _LIKELY_RISE[1]:
+        rise = max([self.rise_time, *(0.35 / frequency for frequency, _ in self.resonances)])
+        if not _LIKELY_RISE[0] < rise < _LIKELY_RISE[1]:
             found.append(
-                f"A rise time of {format_si(self.rise_time, 's', 3)} is implausible for a pulse "
+                f"A rise time of {format_si(rise, 's', 3)} is implausible for a pulse "
                 "coil. Check the times' unit, and name it in the heading, like 'Time (us)'."
             )
         if abs(self.height) > _LIKELY_HEIGHT:
@@ -53,6 +68,18 @@ class ResponseFit:
                 "unit, and name it in the heading, like 'CH1 (mV)'."
             )
         return found
+
+    @property
+    def remarks(self) -> list[tuple[str, str]]:
+        """What the result is good for, and what its trace cannot show; (label, text) each."""
+        return [
+            ("Cost to a pulse", f"about {self.pulse_cost:.0e}, from the fit's errors"),
+            ("Not seen", f"any tail much slower than the trace's {format_si(self.span, 's', 3)}"),
+            (
+                "Eddy currents",
+                "a shield's need a field probe; a series resistor does not show them",
+            ),
+        ]
 
     def scope_tesla_per_volt(self, chain: DriveChain, step: QuantityLike) -> float:
         """Return the scope's scale, from the generator volts of the step and the axis's gain."""
@@ -74,9 +101,15 @@ class ResponseFit:
             return format_si(value, unit, 6), f"+- {format_si(sigma, unit, 2)}"
 
         values: dict[str, Any] = {
-            "rise_time": entry(self.rise_time, self.rise_time_sigma, "s"),
+            "rise_time": "none",
             "bandwidth": "none",
+            "eddy_currents": _terms_entry(
+                "eddy_currents", self.eddy_currents, self.eddy_currents_sigma
+            ),
+            "resonances": _terms_entry("resonances", self.resonances, self.resonances_sigma),
         }
+        if self.rise_time:
+            values["rise_time"] = entry(self.rise_time, self.rise_time_sigma, "s")
         if self.bandwidth:
             values["bandwidth"] = entry(self.bandwidth, self.bandwidth_sigma or 0.0, "Hz")
         if self.height * (1.0 if step is None else to_si(step, "voltage", "step")) < 0:
@@ -95,13 +128,11 @@ class ResponseFit:
 
 
 def fit_response(time: QuantitiesLike, volts: QuantitiesLike, axis: str) -> ResponseFit:
-    """Fit one or two first-order lags to a trace (n,) that starts at rest.
+    """Fit lags, eddy currents and resonances to a trace (n,) of a step or a square wave.
 
-    The step's time, its height, the baseline and the end of a square pulse are fitted too.
-    An implausible result comes with a warning, and its reason in `.doubts`.
+    It takes no more terms than the trace supports. The edges' times, the height and the baseline
+    are fitted too. Each of the result's `.doubts` and `.cautions` comes with a warning.
     """
-    from scipy.optimize import least_squares
-
     axis = AXES[axis_index(axis)]
     t, v = si_array(time, "time", "time"), si_array(volts, "voltage", "volts")
     require_pair(t, v, "time and volts", 30)
@@ -110,61 +141,93 @@ def fit_response(time: QuantitiesLike, volts: QuantitiesLike, axis: str) -> Resp
             "The times do not increase. Give time first, then volts, in order of time."
         )
     base, height, edges, lag = _first_look(t, v, axis)
-    near = np.flatnonzero((abs(t[:, None] - edges) < 10 * lag).any(axis=1))
+    if len(edges) > _MOST_EDGES:
+        kept = t < edges[_MOST_EDGES] - lag
+        t, v, edges = t[kept], v[kept], edges[:_MOST_EDGES]
+    # The fit works in units of the step's rough height and time constant.
+    x, y, x_edges = (t - edges[0]) / lag, (v - base) / height, (edges - edges[0]) / lag
+    data = Binned.of(x, y, x_edges)
+    fit = simplest(data, x_edges)
+
+    near = np.flatnonzero((abs(x[:, None] - x_edges) < 10).any(axis=1))
     thinned = (part[:: math.ceil(len(part) / _MOST_POINTS)] for part in (near, np.arange(len(t))))
-    used = np.union1d(*thinned)
-    t, v = t[used], v[used]
-    x, y = (t - edges[0]) / lag, (v - base) / height
+    shown = np.union1d(*thinned)
+    points = Binned(x[shown], np.zeros(len(shown)), y[shown], np.ones(len(shown)))
+    _require_step(fit, points, axis)
+    fit, pulse_cost, cautions = appraised(fit, data, lag, axis)
+    misfit = fit.model.residuals(points)
+    result = ResponseFit(
+        axis=axis,
+        height=float(fit.model.height * height),
+        height_sigma=float(fit.sigma.height * abs(height)),
+        residual=math.sqrt(np.mean(misfit**2)) / abs(fit.model.height),
+        time=t[shown],
+        volts=v[shown],
+        fitted=v[shown] - height * misfit,
+        span=float(x[-1] - fit.model.edges[0]) * lag,
+        pulse_cost=pulse_cost,
+        cautions=tuple(cautions),
+        **_in_seconds(fit, lag),
+    )
+    for message in (*result.doubts, *cautions):
+        warn(message)
+    return result
 
-    def curve(p: Floats, lags: int) -> Floats:
-        """p holds the baseline, the height, the logarithms of the lags, and the edges."""
-        since = np.maximum(x[:, None] - p[2 + lags :], 0.0)
-        if lags == 1:
-            left = np.exp(-since / math.exp(p[2]))
-        else:
-            slow, fast = np.sort(np.exp(p[2:4]))[::-1] * [1, 1 - 1e-7]
-            left = step_remainder(since, slow, fast)
-        return p[0] + p[1] * (1 - left) @ np.array([1.0, -1.0])[: len(edges)]
 
-    def fitted(start: list[float], lags: int) -> Any:
-        return least_squares(lambda p: curve(p, lags) - y, start, xtol=1e-12)
-
-    fit, lags = fitted([0.0, 1.0, 0.0, *(edges - edges[0]) / lag], 1), 1
-    second = fitted([*fit.x[:3], fit.x[2] - 1.5, *(fit.x[3:] - 0.15)], 2)
-    gain = (fit.cost - second.cost) / (second.cost / len(x) + 1e-12)
-    if gain > 25 and abs(second.x[2] - second.x[3]) < 4:  # five sigma, and not a mere delay
-        fit, lags = second, 2
-    sigma, residual = standard_errors(fit), math.sqrt(2 * fit.cost / len(x)) / abs(fit.x[1])
-    order = 2 + np.argsort(-fit.x[2 : 2 + lags])
-    taus, relative = lag * np.exp(fit.x[order]), sigma[order]
-    noise = np.std(np.diff(fit.fun)) / math.sqrt(2)
-    if residual > 0.02 + 1.5 * noise or (lags == 1 and relative[0] > 0.2):
+def _require_step(fit: Fitted, points: Binned, axis: str) -> None:
+    """Refuse a trace that no chain explains, or that does not show the rise."""
+    model = fit.model
+    misfit = model.residuals(points) / abs(model.height)
+    residual = math.sqrt(np.mean(misfit**2))
+    if model.rises.max() < np.diff(points.time).min():
+        raise InputError(f"The {axis} trace rises within a sample. Use a faster time base.")
+    vague = len(model.rises) == 1 and (fit.sigma.lags > 0.2).any()
+    if residual > 0.02 + 1.5 * np.std(np.diff(misfit)) / math.sqrt(2) or vague:
         raise InputError(
-            f"The {axis} trace is not the response of one or two lags to a step (misfit "
+            f"The {axis} trace is not the response of a linear chain to a step (misfit "
             f"{residual:.1%}). Record one step or square pulse, from rest until it has settled."
         )
-    if x[2] > fit.x[2 + lags] - 0.2:
+    if points.time[2] > model.edges[0] - 0.2:
         raise InputError(f"The {axis} trace starts too late. Record from well before the step.")
-    if taus[0] < np.diff(t).min():
-        raise InputError(f"The {axis} trace rises within a sample. Use a faster time base.")
-    rise = float(taus[0]) * math.log(9)
-    bandwidth = 1 / (math.tau * float(taus[1])) if lags == 2 else None
-    result = ResponseFit(
-        axis,
-        rise,
-        rise * float(relative[0]),
-        bandwidth,
-        bandwidth and bandwidth * float(relative[1]),
-        float(fit.x[1] * height),
-        float(sigma[1] * abs(height)),
-        residual,
-        t,
-        v,
-        base + height * curve(fit.x, lags),
-    )
-    for doubt in result.doubts:
-        warn(doubt)
-    return result
+
+
+def _in_seconds(fit: Fitted, lag: float) -> dict[str, Any]:
+    """Return the terms and their uncertainties as a result's fields, slowest first."""
+    model, sigma = fit.model, fit.sigma
+    found: dict[str, Any] = dict.fromkeys(("rise_time", "rise_time_sigma"), 0.0)
+    found |= dict.fromkeys(("bandwidth", "bandwidth_sigma"))
+    for key, index in zip(("rise_time", "bandwidth"), np.argsort(-model.lags), strict=False):
+        tau = float(model.lags[index]) * lag
+        found[key] = tau * math.log(9) if key == "rise_time" else 1 / (math.tau * tau)
+        found[f"{key}_sigma"] = found[key] * float(sigma.lags[index])
+    eddies, resonances = model.eddies * [1, lag], model.resonances / [lag, 1]
+    eddy_errors = np.column_stack([sigma.eddies[:, 0], sigma.eddies[:, 1] * eddies[:, 1]])
+    for key, values, errors, order in (
+        ("eddy_currents", eddies, eddy_errors, np.argsort(-eddies[:, 1])),
+        ("resonances", resonances, sigma.resonances * resonances, np.argsort(resonances[:, 0])),
+    ):
+        found[key] = tuple(map(tuple, values[order].tolist()))
+        found[f"{key}_sigma"] = tuple(map(tuple, errors[order].tolist()))
+    return found
+
+
+def _terms_entry(key: str, terms: Terms, sigmas: Terms) -> Any:
+    """Return terms as a file states them, and a note of their uncertainties."""
+
+    def written(values: Terms, digits: int) -> list[Any]:
+        return terms_as_text(key, values, lambda value, unit: _text(value, unit, digits))
+
+    notes = [
+        ", ".join(f"{name} {term[name]} +- {sigma[name]}" for name in term)
+        for term, sigma in zip(written(terms, 4), written(sigmas, 2), strict=True)
+    ]
+    return (written(terms, 6), "; ".join(notes)) if terms else []
+
+
+def _text(value: float, unit: str, digits: int) -> str:
+    if unit == "%":
+        return f"{100 * value:.{digits}g} %"
+    return format_si(value, unit, digits) if unit else f"{value:.{digits}g}"
 
 
 def _first_look(t: Floats, v: Floats, axis: str) -> tuple[float, float, Floats, float]:
@@ -176,14 +239,15 @@ def _first_look(t: Floats, v: Floats, axis: str) -> tuple[float, float, Floats, 
     extreme = smooth[abs(smooth - base).argmax()] - base
     if abs(extreme) < 8 * np.median(abs(np.diff(v))) or extreme == 0:
         raise InputError(f"The {axis} trace shows no step above its noise. Check the channel.")
-    height = float(np.median(smooth[(smooth - base) / extreme > 0.8])) - base
-    level = (smooth - base) / height
-    high = np.flatnonzero(level > 0.63)
-    low = np.flatnonzero(level[: high[0]] < 0.1)
+    level = (smooth - base) / extreme
+    high = np.argmax(level > 0.63)
+    low = np.flatnonzero(level[:high] < 0.1)
     if len(low) < 3:
         raise InputError(f"The {axis} trace starts too late. Record from before the step.")
-    lag = float(t[high[0]] - t[low[-1]]) / 0.9
-    edges = [t[high[0]] - lag]
-    if level[high[-1] :].min() < 0.4:
-        edges.append(t[high[-1]] - 0.46 * lag)
-    return base, height, np.array(edges), lag
+    lag = float(t[high] - t[low[-1]]) / 0.9
+    # Averaged over five time constants, or about a period of any ringing, only the edges are left.
+    calm = uniform_filter1d(level, 5 * (high - low[-1]), mode="nearest")
+    top = float(np.median(calm[calm > 0.7 * calm.max()]))
+    decided = np.flatnonzero(abs(calm / top - 0.5) > 0.1)
+    crossings = t[decided[np.diff(calm[decided] > top / 2, prepend=False)]]
+    return base, float(top * extreme), t[high] - lag + crossings - crossings[0], lag

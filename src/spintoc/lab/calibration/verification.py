@@ -91,8 +91,11 @@ def verify(
     if not intended.peak and not (len(intended) and has_drift(design.system)):
         raise InputError("The design is no pulse at all, so there is nothing to verify.")
     coils = purpose.limits.each > 0
+    tail = design.chain.ring_down
     for bench in filter(None, (purpose.exported_for, setup)):
         coils &= bench.limits.each > 0
+        if not bench.chain.only_lags:  # a lag is found from the traces, but a faint tail is not
+            tail = max(tail, bench.chain.ring_down)
     axes = field_channels(traces, scope_tesla_per_volt, channels, coils | drive.field.any(axis=0))
     active = np.flatnonzero(abs(intended.field).max(axis=0) > 0.05 * intended.peak)
     found = [aligned(axes[k], intended, k) for k in active.tolist()]
@@ -115,10 +118,10 @@ def verify(
     axes = [Channel(a.time - d, a.field, a.name) for a, d in zip(axes, delays, strict=True)]
     margin, system = min(0.1 * length, pulse_length), design.system
     for k in active.tolist():
-        _require_whole(axes[k], AXES[k], drive, design.chain.ring_down / 2 + 4 * lag, margin)
-    busy = bursts(drive) * drive.step + [-margin, margin + design.chain.ring_down + 8 * lag]
+        _require_whole(axes[k], AXES[k], drive, tail / 2 + 4 * lag, margin)
+    busy = bursts(drive) * drive.step + [-margin, margin + tail + 8 * lag]
     # A delay at either end belongs to the design too, so it stands between two instants.
-    ends = -margin, margin + length + design.chain.ring_down + 8 * lag
+    ends = -margin, margin + length + tail + 8 * lag
     busy = np.vstack([[ends[0]] * 2, busy, [ends[1]] * 2])
     level, variances = zip(*(levelled(axis, busy, intended.peak) for axis in axes), strict=True)
     speed = float(abs(system.gammas).max()) * intended.peak

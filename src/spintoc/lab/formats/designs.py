@@ -33,7 +33,7 @@ from spintoc.units import Kind, positive_si
 from spintoc.waveforms.events import Event
 from spintoc.waveforms.waveform import Waveform
 
-FORMAT = 2
+FORMAT = 3
 _FORMAT_1_RECIPE = {"phase", "amplitude_error", "setup", "max_infidelity"}
 # How a recipe's values are read. Those in APART are checked as they become part of the set-up.
 _RECIPE: dict[str, Callable[[Any], Any]] = {
@@ -90,8 +90,9 @@ def save_design(path: FileName, pulse: Pulse) -> None:
             "other waveform with lab.write_waveform, which keeps its target too."
         )
     needs_format_2 = pulse.recipe.keys() - _FORMAT_1_RECIPE or pulse.designed_for.bits
+    version = 2 if needs_format_2 else 1
     contents = {
-        "spintoc_design": FORMAT if needs_format_2 else 1,
+        "spintoc_design": version if pulse.designed_for.chain.only_lags else 3,
         "written_by": f"spintoc {__version__}",
         "spins": spins_to_data(pulse.spins),
         "gates_real": pulse.gates.real.tolist(),

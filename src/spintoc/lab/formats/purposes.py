@@ -21,7 +21,7 @@ from spintoc.lab.tables.text import FileName, require_format
 from spintoc.spins.nuclei import Spin, as_spins
 from spintoc.units import positive_si
 
-FORMAT = 1
+FORMAT = 2
 MOST_BYTES = 100_000_000
 _STORED_AS = {key: key for key in APART} | {"coil_limit": "coil_limit_T", "setup": "shaped_for"}
 _LINE = 30_000  # characters, which fit a spreadsheet's cell
@@ -83,8 +83,9 @@ def as_data(value: Goal | Setup) -> dict[str, Any]:
 
 def purpose_to_text(purpose: Purpose, samples: Floats, sample_rate: float) -> str:
     """Return ASCII JSON for the purpose of these samples."""
+    setups = filter(None, (purpose.designed_for, purpose.exported_for))
     data = {
-        "format": FORMAT,
+        "format": 1 if all(setup.chain.only_lags for setup in setups) else 2,
         "spins": spins_to_data(purpose.spins),
         "target": purpose.goal,
         "max_field_T": purpose.max_field,

@@ -4,6 +4,7 @@ import difflib
 import math
 import re
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -11,13 +12,14 @@ import pydantic
 
 from spintoc.errors import InputError
 from spintoc.hardware.chain import AXIS_KEYS, DriveChain, axis_value
+from spintoc.hardware.chain_terms import TERM_KEYS, axis_terms, terms_as_text
 from spintoc.hardware.setup import Setup
 from spintoc.spins.nuclei import as_group, group_text
 from spintoc.spins.system import SpinSystem
 from spintoc.units import si_unit
 from spintoc.waveforms.waveform import AXES
 
-FORMAT = 1
+FORMAT = 2  # which added eddy currents and resonances
 _LOADS = dict.fromkeys(("50", "50ohm", "50ohms", "50ω"), "50 ohm")
 _LOADS |= dict.fromkeys(("high", "highz", "inf"), "high")
 _OTHER_SPELLINGS = {"bit_depth": "bits", "coil_limits": "coil_limit"}
@@ -70,6 +72,8 @@ class _Axis(_Section):
     diode_drop: str | None = None
     tesla_per_volt: str | None = None
     scope_tesla_per_volt: str | None = None
+    eddy_currents: Any = None
+    resonances: Any = None
 
 
 class _Chain(_Axis):
@@ -118,7 +122,7 @@ _TOP = [
     for key in _File.model_fields
     if key not in ("format", "sample", "chain", "generator", "notes")
 ]
-_WHOLE_CHAIN = _Chain.model_fields.keys() - AXIS_KEYS.keys() - set(AXES)
+_WHOLE_CHAIN = _Chain.model_fields.keys() - {*AXIS_KEYS, *TERM_KEYS, *AXES}
 _UNITS = {"max_field": "T", "coil_limit": "T", "sample_rate": "Hz", "max_voltage": "V"}
 # Other keys are left out unless set, so that earlier releases still open what they could play.
 _ALWAYS_WRITTEN = ("max_field", "sample_rate", "load", "max_voltage")
@@ -137,7 +141,7 @@ def setup_from_mapping(mapping: Mapping[str, Any]) -> Setup:
     except pydantic.ValidationError as invalid:
         raise InputError(_explained(invalid.errors()[0])) from None
     axes: dict[str, Any] = {
-        key: [_axis_entry(file.chain, axis, key) for axis in AXES] for key in AXIS_KEYS
+        key: [_axis_entry(file.chain, axis, key) for axis in AXES] for key in _Axis.model_fields
     }
     chain = DriveChain(**axes, **file.chain.model_dump(include=_WHOLE_CHAIN))
     if file.max_field is None and file.coil_limit is None:
@@ -177,9 +181,12 @@ def setup_to_mapping(setup: Setup) -> dict[str, Any]:
             key: _text(float(getattr(setup.chain, key)[index]), si_unit(kind))
             for key, (kind, _) in AXIS_KEYS.items()
         }
+        for key in TERM_KEYS:
+            if terms := getattr(setup.chain, key)[index]:
+                chain[axis][key] = terms_as_text(key, terms, lambda v, u: _text(v, u.strip("%")))
     generator = _entries(setup, _Generator.model_fields)
     sections = {"sample": sample, "chain": chain, "generator": generator}
-    return {"format": FORMAT, **_entries(setup, _TOP), **sections}
+    return {"format": 1 if setup.chain.only_lags else FORMAT, **_entries(setup, _TOP), **sections}
 
 
 def _entries(setup: Setup, keys: Iterable[str]) -> dict[str, Any]:
@@ -200,11 +207,12 @@ def _text(value: float, unit: str) -> str:
     return f"{value!r} {unit}".strip() if math.isfinite(value) else "none"
 
 
-def _axis_entry(chain: _Chain, axis: str, key: str) -> float:
+def _axis_entry(chain: _Chain, axis: str, key: str) -> Any:
+    checked = partial(axis_terms, with_units=True) if key in TERM_KEYS else axis_value
     own = getattr(getattr(chain, axis), key)
     if own is None:
-        return axis_value(key, getattr(chain, key), f"chain.{key}")
-    return axis_value(key, own, f"chain.{axis}.{key}")
+        return checked(key, getattr(chain, key), f"chain.{key}")
+    return checked(key, own, f"chain.{axis}.{key}")
 
 
 def _system(sample: _Sample) -> SpinSystem:

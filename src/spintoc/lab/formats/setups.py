@@ -9,6 +9,7 @@ import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
 from spintoc.errors import InputError
+from spintoc.hardware.chain_terms import TERM_KEYS
 from spintoc.hardware.setup import Setup
 from spintoc.lab.formats.setup_schema import FORMAT, plain_key, setup_from_mapping
 from spintoc.lab.tables.text import FileName, open_text, require_format
@@ -45,10 +46,16 @@ def update_setup(path: FileName, entries: Mapping[str, Any]) -> Setup:
         )
     text = setup_text(path)
     document = _parsed(text, path)
-    _checked(document, path)
+    before = _checked(document, path)
     for dotted, entry in entries.items():
         *sections, key = dotted.split(".")
         value, note = entry if isinstance(entry, tuple) else (entry, "")
+        if key in TERM_KEYS and isinstance(value, list):
+            if not value and not any(getattr(before.chain, key)):
+                continue  # nothing to clear, and earlier releases still open the file
+            document[_as_spelled(document, "format")] = FORMAT
+            terms, value = value, tomlkit.array()  # on one line, not as a section each
+            value.extend(terms)
         table: Any = document
         inline = False
         for section in sections:
