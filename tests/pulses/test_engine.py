@@ -7,8 +7,9 @@ from scipy.optimize import approx_fprime, minimize
 
 from spintoc import SpinSystem, design, sim
 from spintoc.pulses.arguments import as_problem
-from spintoc.pulses.engine.layout import Domain
-from spintoc.pulses.engine.model import Model
+from spintoc.pulses.engine.arrays import Domain
+from spintoc.pulses.engine.candidate import Candidate
+from spintoc.pulses.engine.scaled_problem import ScaledProblem
 from spintoc.pulses.engine.step import project
 from spintoc.pulses.twins import Twin, standard_twin
 
@@ -29,23 +30,23 @@ SWEEPS = {
 def test_the_jacobian_gives_the_slope_of_the_infidelity(spins, coupling, target, lengths, rng):
     system = SpinSystem(spins, coupling, residual_field=[1e-5, 0, 2e-5])
     setup = sim.Setup(system, 5e-4, CHAIN, coil_error=0.03)
-    model = Model(
+    model = ScaledProblem(
         standard_twin(as_problem(None, **{"gates": None} | target, max_field=None, setup=setup))
     )
     model.prepare(4.0)
     x = np.append(rng.uniform(-0.5, 0.5, 12), rng.uniform(2, 4, lengths) / lengths)
-    drive = model.drive(np.full(4, lengths / 4), x[12:], 0.3)
-    point = model.linearised(drive, x)
-    numeric = approx_fprime(x, lambda x: model.misses(drive, x).sum(), 1e-7)
+    slots = model.slots(Candidate(x, x, x, np.full(4, lengths / 4)), 0.3)
+    point = model.evaluated(slots, x, jacobian=True)
+    numeric = approx_fprime(x, lambda x: model.evaluated(slots, x).infidelities.sum(), 1e-7)
     assert abs(numeric).max() > 0.01
     np.testing.assert_allclose(2 * point.residual @ point.jacobian, numeric, atol=3e-5)
 
 
 def test_the_model_agrees_with_an_independent_replay(rng):
     problem = as_problem("1H,13C", "CNOT", 5e-4, coupling=2000.0, rise_time=5e-6)
-    model, field = Model(Twin(problem, problem)), rng.uniform(-0.5, 0.5, (10, 3))
+    model, field = ScaledProblem(Twin(problem, problem)), rng.uniform(-0.5, 0.5, (10, 3))
     x = np.append(field.T, 1e-4 * model.rate)
-    miss = model.misses(model.drive(np.full(10, 0.1), x[-1:], 0.003), x)[0]
+    miss = model.judged(Candidate(x, x, x, np.full(10, 0.1)), 0.003).infidelity
     fine = np.repeat(5e-4 * field, 100, axis=0)
     reached = play(fine, 1e-7, ["1H", "13C"], {(0, 1): 2000.0}, rise_time=5e-6)
     expected = infidelity(reached, np.eye(4)[[0, 1, 3, 2]])
@@ -55,7 +56,7 @@ def test_the_model_agrees_with_an_independent_replay(rng):
 @pytest.mark.parametrize("coils", [(2, 2, 2), (0.7, 0.7, 0.7), (0.9, 0.3, 0), (0.5, 2, 0.6)])
 def test_projection_finds_the_nearest_point_of_the_ball_and_the_box(coils, rng):
     high = np.array([*coils, 5.0], dtype=float)
-    domain, out = Domain(-high, high, 1, 1.0, np.ones(4), np.zeros(4)), np.empty(4)
+    domain, out = Domain(-high, high, 1, np.ones(4), np.zeros(4)), np.empty(4)
     for wanted in rng.normal(size=(15, 4)):
         project(domain, wanted, out, np.empty((2, 4)))
         nearest = minimize(

@@ -151,7 +151,7 @@ def refine(
         results = []
         for attempt in _attempts(twin.searched):
             results.append(search(replace(twin, searched=attempt), bound.seconds, progress, start))
-            (found, reached), pulses = min(results, key=lambda result: result[0].infidelity)
+            (found, reached, _), pulses = min(results, key=lambda result: result[0].infidelity)
             if reached <= limit:
                 break
         if best is None and not reached <= limit:
@@ -162,7 +162,7 @@ def refine(
     bound = tightened(twin.searched, bound, waveform.duration)
     if is_usually_tight(problem) and waveform.duration - 2 * waveform.step > _FAR * bound.seconds:
         # A shorter pulse is likely, so look again.
-        (found, reached), _ = search(twin, bound.seconds, progress, waveform)
+        (found, reached, _), _ = search(twin, bound.seconds, progress, waveform)
         if reached <= limit and len(found) < len(waveform):
             waveform, infidelity = found, reached
     return RefinedPulse.solving(

@@ -4,6 +4,7 @@ Only `numba.njit` and its documented options are relied on. All else here is pri
 and a release that changes it costs time, never a result.
 """
 
+import gc
 import logging
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -95,6 +96,9 @@ def _interruptible(usual: Callable[..., Any]) -> Callable[..., Any]:
         with interrupts.postponed() as deliver, ExitStack() as listeners:
             _listen(listeners, "numba:run_pass", deliver)
             _listen(listeners, "numba:compile", _announce)
+            if gc.isenabled():  # the compiler's many objects would be searched again and again
+                gc.disable()
+                listeners.callback(gc.enable)
             return usual(*arguments, **keywords)
 
     return compile_watched
@@ -138,7 +142,7 @@ def _say_uncached(error: Exception) -> None:
 def _announce() -> None:
     """Say why the program has paused; Numba fires this only on a cache miss."""
     _say_once(
-        "spintoc is compiling its numerical kernels. This takes up to a minute, "
-        "once per installation.",
+        "spintoc is compiling its numerical kernels. This takes up to half a minute, "
+        "once per installation for each kind of task.",
         "compiling",
     )

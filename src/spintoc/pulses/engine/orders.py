@@ -11,7 +11,7 @@ import numpy as np
 
 _Option = TypeVar("_Option")
 
-PAUSE = (0.0, 0.0, 0.0)
+PAUSE: tuple[float, ...] = (0.0, 0.0, 0.0)
 _SEED_LENGTH = 0.05  # radians, of a pulse that is put in for the descent to grow
 
 

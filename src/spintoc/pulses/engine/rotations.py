@@ -1,10 +1,9 @@
 """One step's rotation, and its derivative."""
 
-import math
 from typing import TypeAlias
 
-from spintoc.algebra.su2_kernels import Quaternion, Triple, dot
-from spintoc.pulses.engine.layout import small
+from spintoc.algebra.su2_kernels import Quaternion, Triple, cos_and_sinc, dot
+from spintoc.pulses.engine.arrays import small
 
 Matrix: TypeAlias = tuple[Triple, Triple, Triple]
 
@@ -12,14 +11,7 @@ Matrix: TypeAlias = tuple[Triple, Triple, Triple]
 @small
 def step_rotation(rate: float, x: float, y: float, z: float) -> tuple[Quaternion, float]:
     """Return exp(v) for v = rate (x, y, z), and sin|v| / |v|."""
-    s = rate * rate * (x * x + y * y + z * z)
-    if s > 0.5:
-        angle = math.sqrt(s)
-        cos, sinc = math.cos(angle), math.sin(angle) / angle
-    else:  # the series errs by 1e-13 at most, and by far less on a fine grid
-        cos = 1 / 24 + s * (-1 / 720 + s * (1 / 40320 + s * (-1 / 3628800 + s / 479001600)))
-        sinc = 1 / 120 + s * (-1 / 5040 + s * (1 / 362880 + s * (-1 / 39916800 + s / 6227020800)))
-        cos, sinc = 1 + s * (-1 / 2 + s * cos), 1 + s * (-1 / 6 + s * sinc)
+    cos, sinc = cos_and_sinc(rate * rate * (x * x + y * y + z * z))
     return (cos, sinc * rate * x, sinc * rate * y, sinc * rate * z), sinc
 
 
@@ -45,8 +37,8 @@ def turning(q: Quaternion) -> Matrix:
 def mean_turning(q: Quaternion, sinc: float, rate: float) -> Matrix:
     """Return `rate` times the mean of that matrix over the step.
 
-    That is the transposed derivative of exp: it maps a slope by a kick at the step's start to
-    the slope by the step's own turn.
+    A small change of the step's area acts throughout the step. So it equals a kick at the start,
+    turned by the transpose of this mean, and the mean takes slopes by that kick to slopes by area.
     """
     square = dot(q[1:], q[1:])
     along = (1 - sinc * q[0]) / square if square > 1e-12 else 2 / 3

@@ -1,4 +1,9 @@
-"""The search for a few square pulses, one coil at a time (docs/refinement.md)."""
+"""The search for a few square pulses, one coil at a time.
+
+For a given order of coils and signs, the lengths at full field are found by descent, and the orders
+are bred as in a genetic algorithm. The lengths are then rounded up to whole samples, and the
+amplitudes trimmed to make up for it.
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -7,9 +12,11 @@ import numpy as np
 
 from spintoc.aliases import Floats, Ints
 from spintoc.pulses.engine import starts
-from spintoc.pulses.engine.checks import Found, add_worst_cases, checked
+from spintoc.pulses.engine.candidate import Candidate, by_score, distinct
+from spintoc.pulses.engine.optimiser import Optimiser
 from spintoc.pulses.engine.orders import Breeder, Order, Slot, merged
-from spintoc.pulses.engine.race import Race, Trial, distinct
+from spintoc.pulses.engine.worst_case import Found, add_worst_cases, confirmed
+from spintoc.spins.operators import has_drift
 
 _MOST_POPULATIONS = 7
 _GENERATIONS = 12  # at most
@@ -22,91 +29,96 @@ _EXACT = 1e-8  # the infidelity at which orders are bred wherever exact ones exi
 class SquareSearch:
     """Breeds orders of coil and sign, finds each one's lengths, and rounds them to samples."""
 
-    def __init__(self, race: Race, pulses: int) -> None:
-        self._race, self._model, self._pulses = race, race.model, pulses
-        coils = np.diag(race.model.coils)[race.model.coils > 0]
+    def __init__(self, optimiser: Optimiser, pulses: int) -> None:
+        self._optimiser, self._scaled, self._pulses = optimiser, optimiser.scaled, pulses
+        coils = np.diag(optimiser.scaled.coils)[optimiser.scaled.coils > 0]
         fields = [tuple(field) for field in (np.vstack([coils, -coils]) + 0.0).tolist()]
-        self._breeder = Breeder(fields, pauses=race.model.has_drift)
-        self._budget = 6e6 if race.model.problem.goal.is_local else 1.6e7  # microseconds
+        self._pauses = has_drift(optimiser.scaled.problem.sample)
+        self._breeder = Breeder(fields, pauses=self._pauses)
+        self._budget = 6e6 if optimiser.scaled.problem.goal.is_local else 1.6e7  # microseconds
         self._longest = 0.0
 
-    def run(self, known: Trial | None = None) -> tuple[Found, Trial]:
+    def run(self, known: Slot | None = None) -> tuple[Found, Candidate]:
         """Return the best samples, and the same pulses at full field before rounding."""
-        model, results = self._model, list[tuple[Found, Trial]]()
-        trials = [known] if known else self._finalists()
-        for trial in trials[:16]:
-            fewest = min((found.rank(model)[0] for found, _ in results), default=np.inf)
-            if self._samples(trial) >= fewest or (results and not self._race.nearly_meets(trial)):
+        results: list[tuple[Found, Candidate]] = []
+        candidates = [self._candidate([known])] if known else self._finalists()
+        for candidate in candidates[:16]:
+            fewest = min((found.rank()[0] for found, _ in results), default=np.inf)
+            if self._samples(candidate) >= fewest or (
+                results and not self._optimiser.nearly_passes(candidate)
+            ):
                 break
-            results.append(self._finished(trial))
-        return min(results, key=lambda result: result[0].rank(model))
+            results.append(self._finished(candidate))
+        return min(results, key=lambda result: result[0].rank())
 
-    def trial(self, order: Order) -> Trial:
+    def _candidate(self, order: Order) -> Candidate:
         """Return slots of fixed fields and free lengths."""
         fields, lengths = zip(*order, strict=True)
         x = np.append(np.transpose(fields), lengths)
         low, high = x.copy(), x.copy()
         low[-len(order) :] = 0.0
         high[-len(order) :] = np.maximum(2 * x[-len(order) :], self._longest)
-        return Trial(x, low, high, np.ones(len(order)))
+        return Candidate(x, low, high, np.ones(len(order)))
 
-    def _samples(self, trial: Trial) -> float:
-        """Return how many samples a trial would take, with each pulse rounded up."""
-        counts = trial.lengths / self._model.sample
-        return float(np.sum(np.where(trial.field.any(axis=1), np.ceil(counts - 1e-6), counts)))
+    def _samples(self, candidate: Candidate) -> float:
+        """Return how many samples a candidate would take, with each pulse rounded up."""
+        counts = candidate.lengths / self._scaled.sample
+        return float(np.sum(np.where(candidate.field.any(axis=1), np.ceil(counts - 1e-6), counts)))
 
-    def _finalists(self) -> list[Trial]:
-        """Return the orders that meet the aim, the fewest samples first; or else the nearest."""
-        model, race = self._model, self._race
-        aim, exact = model.aim, []
-        if not model.problem.needs_detour:
+    def _finalists(self) -> list[Candidate]:
+        """Return the orders that pass, the fewest samples first; or else the nearest."""
+        scaled, optimiser = self._scaled, self._optimiser
+        allowed, exact = scaled.allowed, []
+        if not scaled.problem.needs_detour:
             # The same exact orders, whatever is allowed, keep a looser request from being longer.
-            model.aim = _EXACT
-            exact = list(filter(race.nearly_meets, self._from_populations(_MOST_POPULATIONS)))
-            model.aim = aim
-        best = [replace(trial, prices=None, stride=0.0) for trial in exact]
-        if not exact or aim > 300 * _EXACT:
+            scaled.allowed = _EXACT
+            exact = list(filter(optimiser.nearly_passes, self._from_populations(_MOST_POPULATIONS)))
+            scaled.allowed = allowed
+        best = [candidate.afresh() for candidate in exact]
+        if not exact or allowed > 300 * _EXACT:
             best += self._from_populations(1 if exact else _MOST_POPULATIONS)
-        best = race.heat(best, partial(race.shortened, iterations=100))
-        passed = distinct(filter(race.nearly_meets, best), len(best)) + exact
-        return sorted(passed, key=self._samples) or race.ranked(best)
+        best = optimiser.workers.each(partial(optimiser.shortened, iterations=100), best)
+        passed = distinct(filter(optimiser.nearly_passes, best), len(best)) + exact
+        return sorted(passed, key=self._samples) or optimiser.ranked(best)
 
-    def _from_populations(self, most: int) -> list[Trial]:
+    def _from_populations(self, most: int) -> list[Candidate]:
         """Breed separate populations until three agree: each one soon settles on one family."""
-        model, race = self._model, self._race
-        waiting = model.problem.coupling_time(0.0) * model.rate
-        driven = 1.2 * (starts.start_lengths(model, self._breeder.rng, 100) - waiting)
-        self._longest = 2 * (float(driven.max()) + waiting) + model.natural
+        scaled, optimiser = self._scaled, self._optimiser
+        waiting = scaled.problem.coupling_time(0.0) * scaled.rate
+        driven = 1.2 * (starts.start_lengths(scaled, self._breeder.rng, 100) - waiting)
+        self._longest = 2 * (float(driven.max()) + waiting) + scaled.natural
         length = float(np.median(driven))
-        model.prepare(length + waiting)
-        slots = self._pulses * (1 + model.has_drift)
-        each = _ITERATIONS * model.cost(slots, length + slots / 4) * (1 + slots / 24)
+        scaled.prepare(length + waiting)
+        slots = self._pulses * (1 + self._pauses)
+        each = _ITERATIONS * scaled.work(slots, length + slots / 4) * (1 + slots / 24)
         affordable = self._budget / (each + 600) / 10  # orders to a generation, in all populations
         size = int(np.clip(affordable / 2, 8, min(len(driven), 6**self._pulses)))
-        found: list[Trial] = []
+        found: list[Candidate] = []
         winners: list[float] = []
         for number in range(int(np.clip(affordable / size, 1, most))):
-            race.expect(10 * size * each * max(min(affordable / size, most, 3) - number, 1))
+            optimiser.workers.expect(
+                10 * size * each * max(min(affordable / size, most, 3) - number, 1)
+            )
             elite = self._bred(driven[:size], waiting)
             found += elite
-            winners += [elite[0].score] * race.nearly_meets(elite[0])
+            winners += [elite[0].score] * optimiser.nearly_passes(elite[0])
             if sum(score < 1.005 * min(winners) for score in winners) == 3:
                 break
-        return distinct(race.ranked(found), 32, 1e-4)
+        return distinct(optimiser.ranked(found), 32, 1e-4)
 
-    def _bred(self, driven: Floats, waiting: float) -> list[Trial]:
+    def _bred(self, driven: Floats, waiting: float) -> list[Candidate]:
         """Return the best descendants of random orders, one for each of the `driven` lengths."""
         breeder, size = self._breeder, len(driven)
         # With pulses to spare nearly every start arrives, so those are given up one at a time.
         most = self._pulses + _EXTRA_PULSES
         orders = [breeder.random(most, own, waiting + 0.02 * own) for own in driven]
         for pulses in range(most - 1, self._pulses - 1, -1):
-            parents = [_order(trial) for trial in self._selected(orders, [], size // 4)]
+            parents = [_order(candidate) for candidate in self._selected(orders, [], size // 4)]
             orders = [breeder.with_count(parents[k % len(parents)], pulses) for k in range(size)]
         elite = self._selected(orders, [], size // 6)
         records = [elite[0].score]
         while len(records) <= _GENERATIONS:
-            parents = [_order(trial) for trial in elite]
+            parents = [_order(candidate) for candidate in elite]
             picks = breeder.rng.integers(len(elite), size=(2, size)).min(axis=0)
             elite = self._selected(
                 [breeder.mutated(parents[k], self._pulses) for k in picks], elite, size // 6
@@ -114,101 +126,96 @@ class SquareSearch:
             records.append(elite[0].score)
             if len(records) > _PATIENCE and records[-1] > 0.997 * records[-1 - _PATIENCE]:
                 break
-        return self._race.ranked(elite)
+        return self._optimiser.ranked(elite)
 
-    def _selected(self, orders: list[Order], elite: list[Trial], count: int) -> list[Trial]:
+    def _selected(self, orders: list[Order], elite: list[Candidate], count: int) -> list[Candidate]:
         """Find the lengths of new orders, and return the best few of them and of the `elite`."""
-        race = self._race
-        unfinished = [trial for trial in elite[: count // 2] if not race.nearly_meets(trial)]
-        trials = [*map(self.trial, orders), *unfinished]
-        ends = race.heat(trials, partial(race.tried, iterations=_ITERATIONS, tolerance=1e-3))
-        ends += [trial for trial in elite if trial not in unfinished]
-        return distinct(sorted(ends, key=lambda trial: trial.score), max(count, 4), 1e-3)
+        optimiser = self._optimiser
+        unfinished = [
+            candidate for candidate in elite[: count // 2] if not optimiser.nearly_passes(candidate)
+        ]
+        candidates = [*map(self._candidate, orders), *unfinished]
+        ends = optimiser.workers.each(
+            partial(optimiser.tried, iterations=_ITERATIONS, tolerance=1e-3), candidates
+        )
+        ends += [candidate for candidate in elite if candidate not in unfinished]
+        return distinct(by_score(ends), max(count, 4), 1e-3)
 
-    def _finished(self, trial: Trial) -> tuple[Found, Trial]:
-        model, race = self._model, self._race
-        angle = model.fine(trial.length)
-        if trial.miss < 2 * _EXACT < model.aim:  # it is here for its rounding, so it stays exact
-            trial = replace(trial, prices=None, stride=0.0)
+    def _finished(self, candidate: Candidate) -> tuple[Found, Candidate]:
+        scaled, optimiser = self._scaled, self._optimiser
+        angle = scaled.fine_angle(candidate.length)
+        if (
+            candidate.infidelity < 2 * _EXACT < scaled.allowed
+        ):  # it is here for its rounding, so it stays exact
+            candidate = candidate.afresh()
         else:
             for _ in range(4):
-                trial = race.shortened(trial, 80, angle, tolerance=1e-5)
-                if not add_worst_cases(model, trial, angle):
+                candidate = optimiser.shortened(candidate, 80, angle, tolerance=1e-5)
+                if not add_worst_cases(scaled, candidate, angle):
                     break
-        unrounded = self._made_exact(self._tidied(race.fit(trial, angle, 1.002 * trial.length)))
+        unrounded = self._made_exact(
+            self._tidied(optimiser.fitted(candidate, angle, 1.002 * candidate.length))
+        )
 
-        def fit(_: Trial, angle: float) -> Trial:
+        def fit(_: Candidate, angle: float) -> Candidate:
             best = rounded = self._rounded(unrounded, angle)
             for share in (0.3, 0.01):  # a more exact pulse leaves room for the rounding
-                if model.meets(best.miss) or not race.nearly_meets(trial):
+                if scaled.passes(best) or not optimiser.nearly_passes(candidate):
                     break
-                closer = race.improve(unrounded, 100, angle, aim=share * model.aim)
+                closer = optimiser.descended(unrounded, 100, angle, allowed=share * scaled.allowed)
                 rounded = self._rounded(self._tidied(closer), angle)
-                best = min(best, rounded, key=lambda one: one.miss)
+                best = min(best, rounded, key=lambda one: one.infidelity)
             return best
 
-        return checked(model, unrounded, fit), unrounded
+        return confirmed(scaled, unrounded, fit), unrounded
 
-    def _made_exact(self, trial: Trial) -> Trial:
+    def _made_exact(self, candidate: Candidate) -> Candidate:
         """Give up the infidelity allowed, where that costs next to no time."""
-        model, longest = self._model, 1.003 * trial.length
-        if not model.is_exact or len(model.cases) > 1:
-            return trial
-        fresh = replace(trial, prices=None, stride=0.0)
-        exact = self._race.improve(fresh, 40, tolerance=0.0, enough=longest, aim=1e-18)
-        if exact.miss > 1e-18 or exact.length > longest:
-            return trial
-        return self._tidied(replace(exact, prices=trial.prices, stride=trial.stride))
+        scaled, longest = self._scaled, 1.003 * candidate.length
+        if not scaled.is_exact or len(scaled.cases) > 1:
+            return candidate
+        fresh = candidate.afresh()
+        exact = self._optimiser.descended(fresh, 40, tolerance=0.0, within=longest, allowed=1e-18)
+        if exact.infidelity > 1e-18 or exact.length > longest:
+            return candidate
+        return self._tidied(exact.resuming(candidate))
 
-    def _tidied(self, trial: Trial) -> Trial:
+    def _tidied(self, candidate: Candidate) -> Candidate:
         """Drop the slots of no length, and join neighbours with the same field."""
-        tidied = self.trial(merged(_order(trial)) or _order(trial))
-        return replace(tidied, prices=trial.prices, stride=trial.stride, miss=trial.miss)
+        tidied = self._candidate(merged(_order(candidate)) or _order(candidate))
+        return replace(tidied.resuming(candidate), infidelity=candidate.infidelity)
 
-    def _rounded(self, trial: Trial, angle: float) -> Trial:
+    def _rounded(self, candidate: Candidate, angle: float) -> Candidate:
         """Round all lengths at once or, failing that, one by one with the rest making up."""
-        model, race, slots = self._model, self._race, len(trial.shares)
-        full = trial.field.T.ravel()
-        low = np.append(np.minimum(full, 0.0), trial.low[-slots:])
-        free = replace(trial, low=low, high=np.append(np.maximum(full, 0.0), trial.high[-slots:]))
-        best = race.fit(self._fixed(free, np.arange(slots)), angle)
-        for spare in (0, 1, 2):
-            if model.meets(best.miss) or trial.miss > 2 * model.aim:
+        scaled, optimiser = self._scaled, self._optimiser
+        count = len(candidate.shares)
+        full = candidate.field.T.ravel()
+        low = np.append(np.minimum(full, 0.0), candidate.low[-count:])
+        high = np.append(np.maximum(full, 0.0), candidate.high[-count:])
+        free = replace(candidate, low=low, high=high)  # each amplitude may now be trimmed
+        best = optimiser.fitted(self._fixed(free, np.arange(count)), angle)
+        grain = 1 + candidate.length / scaled.sample // 4000  # samples that make a difference
+        for spare in (0, grain, 2 * grain):
+            if scaled.passes(best) or candidate.infidelity > 2 * scaled.allowed:
                 break
             partly = free
-            for slot in np.argsort(trial.lengths, kind="stable"):
-                partly = self._fixed(
-                    partly, np.array([slot]), spare * (1 + trial.length / model.sample // 4000)
-                )
-                partly = race.fit(partly, angle, 1.5 * partly.length)
-            best = min(best, partly, key=lambda one: one.miss)
+            for slot in np.argsort(candidate.lengths, kind="stable"):
+                partly = self._fixed(partly, np.array([slot]), spare)
+                partly = optimiser.fitted(partly, angle, 1.5 * partly.length)
+            best = min(best, partly, key=lambda one: one.infidelity)
         return best
 
-    def _fixed(self, trial: Trial, slots: Ints, spare: float = 0) -> Trial:
+    def _fixed(self, candidate: Candidate, slots: Ints, spare: float = 0) -> Candidate:
         """Fix slots at whole samples: pulses rounded up and weakened, pauses to the nearest."""
-        count, sample = len(trial.shares), self._model.sample
-        x, low, high = trial.x.copy(), trial.low.copy(), trial.high.copy()
-        lengths, is_on = (
-            trial.lengths[slots],
-            (high - low).reshape(4, -1)[:3, slots].sum(axis=0) > 0,
-        )
-        samples = np.where(
-            is_on, np.ceil(lengths / sample - 1e-9) + spare, np.round(lengths / sample)
-        )
-        x[: 3 * count].reshape(3, -1)[:, slots] *= np.minimum(
-            lengths / (samples * sample + 1e-300), 1.0
-        )
+        x, low, high = candidate.x.copy(), candidate.low.copy(), candidate.high.copy()
+        exact = candidate.lengths[slots] / self._scaled.sample
+        is_pulse = (high - low).reshape(4, -1)[:3, slots].any(axis=0)
+        samples = np.where(is_pulse, np.ceil(exact - 1e-9) + spare, np.round(exact))
+        x.reshape(4, -1)[:3, slots] *= np.minimum(exact / (samples + 1e-300), 1.0)
         for values in (x, low, high):
-            values[3 * count + slots] = samples * sample
-        return replace(trial, x=x, low=low, high=high)
+            values.reshape(4, -1)[3, slots] = samples * self._scaled.sample
+        return replace(candidate, x=x, low=low, high=high)
 
 
-def _one_of_each_order(trials: list[Trial]) -> list[Trial]:
-    seen = {}
-    for trial in trials:
-        seen.setdefault(trial.field[trial.lengths > 0].tobytes(), trial)
-    return list(seen.values())
-
-
-def _order(trial: Trial) -> Order:
-    return list(map(Slot, map(tuple, trial.field.tolist()), trial.lengths.tolist()))
+def _order(candidate: Candidate) -> Order:
+    return list(map(Slot, map(tuple, candidate.field.tolist()), candidate.lengths.tolist()))

@@ -1,6 +1,6 @@
 """The residual and its Jacobian for any goal on coupled spins, with complex matrices.
 
-The residual holds the amplitudes <left_j| U |right_k>. A step is a wait W under the coupling and
+The residual holds the amplitudes <bra| U |ket>. A step is a wait W under the coupling and
 then a turn R by the field. The kets go forwards and are kept at every step, and the bras then go
 backwards. A change K at any step alters the amplitudes by <bra there| K |ket there>, so the whole
 Jacobian costs a few products of matrices for each step, as in GRAPE.
@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from spintoc.aliases import Complexes, Floats
-from spintoc.pulses.engine.layout import DenseRoom, Spins, loop
+from spintoc.pulses.engine.arrays import Dense, DenseWork, loop
 from spintoc.pulses.engine.rotations import mean_turning, step_rotation
 from spintoc.pulses.engine.step import inner
 from spintoc.runtime.jit import kernel
@@ -41,20 +41,21 @@ def _product(a: Complexes, b: Complexes, out: Complexes) -> None:
 
 
 @loop
-def _wait(spins: Spins, time: float, room: DenseRoom) -> None:
+def _wait(dense: Dense, time: float, work: DenseWork) -> None:
     """Write W = exp(-i H time), from the coupling's eigenvectors."""
-    for level in range(len(spins.energies)):
-        angle = spins.energies[level] * time
+    for level in range(len(dense.energies)):
+        angle = dense.energies[level] * time
         phase = complex(math.cos(angle), -math.sin(angle))
-        for i in range(len(spins.energies)):
-            room.turn[level, i] = phase * spins.levels[i, level].conjugate()
-    _product(spins.levels, room.turn, room.wait)
+        for i in range(len(dense.energies)):
+            work.turn[level, i] = phase * dense.levels[i, level].conjugate()
+    _product(dense.levels, work.turn, work.wait)
 
 
 @loop
 def _turn(rates: Floats, step: Floats, out: Complexes) -> None:
     """Write R, the Kronecker product of the spins' rotations, doubling it in place."""
-    out[0, 0], size = 1.0, 1
+    out[0, 0] = 1.0
+    size = 1
     for spin in range(len(rates) - 1, -1, -1):
         w, x, y, z = step_rotation(rates[spin], step[0], step[1], step[2])[0]
         stay, flip = complex(w, -z), complex(y, -x)
@@ -102,38 +103,39 @@ def _write(amplitudes: Complexes, first: int, stride: int, free: Floats, out: Fl
 
 @loop
 def sweep_dense(
-    spins: Spins, steps: Floats, residual: Floats, slopes: Floats, room: DenseRoom
+    rates: Floats, dense: Dense, steps: Floats, residual: Floats, slopes: Floats, work: DenseWork
 ) -> float:
     """Write the residual, and return its square, which is the infidelity.
 
     `slopes` (steps, 4, rows) takes the derivatives by each step, unless it is empty.
     """
-    kets, waited = spins.right, -1.0
+    kets = dense.kets
+    waited = -1.0  # the wait that W is for
     for s in range(len(steps)):
         if steps[s, 3] != waited:
             waited = steps[s, 3]
-            _wait(spins, waited, room)
-        kept = room.history[min(s, len(slopes))]
-        _product(kets, room.wait, kept)
-        _turn(spins.rates, steps[s], room.turn)
-        kets = room.kets
-        _product(kept, room.turn, kets)
-    amplitudes = room.amplitudes[: len(kets)]
-    _product(kets, spins.left, amplitudes)
-    _write(amplitudes, 0, 1, spins.free, residual)
+            _wait(dense, waited, work)
+        kept = work.history[s if len(slopes) else 0]
+        _product(kets, work.wait, kept)
+        _turn(rates, steps[s], work.turn)
+        kets = work.kets
+        _product(kept, work.turn, kets)
+    amplitudes = work.amplitudes[: len(kets)]
+    _product(kets, dense.bras, amplitudes)
+    _write(amplitudes, 0, 1, dense.free, residual)
 
-    bras = spins.left
+    bras = dense.bras
     for s in range(len(slopes) - 1, -1, -1):
-        _turn(spins.rates, steps[s], room.turn)
-        _product(room.turn, bras, room.bras[0])
-        _kicks(spins.rates, steps[s], room.changes)
-        _product(room.history[s], room.changes, room.changed)
-        _product(room.changed_in_turn, room.bras[0], room.amplitudes)
+        _turn(rates, steps[s], work.turn)
+        _product(work.turn, bras, work.bras[0])
+        _kicks(rates, steps[s], work.changes)
+        _product(work.history[s], work.changes, work.changed)
+        _product(work.changed_rows, work.bras[0], work.amplitudes)
         for a in range(4):
-            _write(room.amplitudes, a, 4, spins.free, slopes[s, a])
+            _write(work.amplitudes, a, 4, dense.free, slopes[s, a])
         if steps[s, 3] != waited:
             waited = steps[s, 3]
-            _wait(spins, waited, room)
-        bras = room.bras[1]
-        _product(room.wait, room.bras[0], bras)
+            _wait(dense, waited, work)
+        bras = work.bras[1]
+        _product(work.wait, work.bras[0], bras)
     return inner(residual, residual)

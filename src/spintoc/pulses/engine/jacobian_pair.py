@@ -3,6 +3,7 @@
 Up to its phase, a gate on two spins is a real rotation of six dimensions. The field turns the
 first three as it turns one Bloch vector and the last three as the other, and the coupling turns
 each of the first three into its partner. That costs a fifth of the complex arithmetic.
+The residual and the kicks are seen from the start, so one forward pass gives the Jacobian.
 """
 
 import math
@@ -12,7 +13,7 @@ import numpy as np
 from spintoc.algebra import su2
 from spintoc.algebra.su2_kernels import cross, dot
 from spintoc.aliases import Complexes, Floats
-from spintoc.pulses.engine.layout import Spins, loop
+from spintoc.pulses.engine.arrays import Pair, loop
 from spintoc.pulses.engine.rotations import applied, mean_turning, step_rotation, turning
 
 _FORMS = np.array(
@@ -28,14 +29,14 @@ def as_rotation(gate: Complexes) -> Floats:
 
 @loop
 def sweep_pair(
-    spins: Spins, steps: Floats, residual: Floats, slopes: Floats, room: Floats
+    rates: Floats, pair: Pair, steps: Floats, residual: Floats, slopes: Floats, work: Floats
 ) -> float:
     """Write the 15 components of the error, and return 2 (1 - |tr(V^dagger U)| / 4).
 
     `slopes` (steps, 4, 15) takes the derivatives by each step, unless it is empty.
     """
-    first, second, speed = spins.rates[0], spins.rates[1], spins.energies[0]
-    m = room[0]  # row i is where the i-th unit vector has gone
+    first, second, speed = rates[0], rates[1], pair.speed
+    m = work[0]  # row i is where the i-th unit vector has gone
     for i in range(6):
         for j in range(6):
             m[i, j] = i == j
@@ -61,7 +62,7 @@ def sweep_pair(
                 row += 1
             m[i, 0], m[i, 1], m[i, 2] = applied(turn_p, u)
             m[i, 3], m[i, 4], m[i, 5] = applied(turn_q, v)
-    return _error(spins.target, m, room[1], residual)
+    return _error(pair.target, m, work[1], residual)
 
 
 @loop

@@ -1,23 +1,33 @@
-"""The residual and its Jacobian for uncoupled species: one quaternion each."""
+"""The residual and its Jacobian for uncoupled species: one quaternion each.
+
+The residual is the rotation vector of V^-1 U, the error seen from the start. A kick k at a time
+when the spin has turned by R moves it by R^T k, so a single forward pass gives the Jacobian. That
+is exact where the error is small, and gives the exact slope of its square everywhere.
+"""
 
 import math
 
 from spintoc.algebra.su2_kernels import between, dot, mix, times
 from spintoc.aliases import Floats
-from spintoc.pulses.engine.layout import Spins, loop
+from spintoc.pulses.engine.arrays import loop
 from spintoc.pulses.engine.rotations import applied, mean_turning, step_rotation, turning
 
 
 @loop
-def sweep_uncoupled(spins: Spins, steps: Floats, residual: Floats, slopes: Floats) -> float:
+def sweep_uncoupled(
+    rates: Floats, goals: Floats, steps: Floats, residual: Floats, slopes: Floats
+) -> float:
     """Write each species' error rotation, seen from the start, and return its square.
 
     `slopes` (steps, 4, rows) takes the derivatives by each step, unless it is empty.
     """
-    miss = 0.0
-    for i in range(len(spins.rates)):
-        rate, goal, total = spins.rates[i], spins.target[i], (1.0, 0.0, 0.0, 0.0)
-        free, weight = (goal[4], goal[5], goal[6]), goal[7]
+    infidelity = 0.0
+    for i in range(len(rates)):
+        rate, goal = rates[i], goals[i]
+        free = goal[4], goal[5], goal[6]
+        weight = goal[7]
+        total = (1.0, 0.0, 0.0, 0.0)
+        # The three axes, less their parts along the free one.
         seen_x = mix(1.0, (1.0, 0.0, 0.0), -free[0], free)
         seen_y = mix(1.0, (0.0, 1.0, 0.0), -free[1], free)
         seen_z = mix(1.0, (0.0, 0.0, 1.0), -free[2], free)
@@ -42,5 +52,5 @@ def sweep_uncoupled(spins: Spins, steps: Floats, residual: Floats, slopes: Float
         angle = weight * math.atan2(sin, abs(cos))
         for a in range(3):
             residual[3 * i + a] = math.copysign(angle, cos) * vector[a] / sin
-        miss += angle**2
-    return miss
+        infidelity += angle**2
+    return infidelity
