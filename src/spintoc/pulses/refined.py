@@ -162,7 +162,7 @@ def refine(
     bound = tightened(twin.searched, bound, waveform.duration)
     if is_usually_tight(problem) and waveform.duration - 2 * waveform.step > _FAR * bound.seconds:
         # A shorter pulse is likely, so look again.
-        (found, reached, _), _ = search(twin, bound.seconds, progress, waveform)
+        (found, reached, _), _ = search(twin, bound.seconds, progress, waveform, thorough=True)
         if reached <= limit and len(found) < len(waveform):
             waveform, infidelity = found, reached
     return RefinedPulse.solving(

@@ -19,15 +19,21 @@ _MOST_STRETCH = 4  # of the starts, which are doubled in length for as long as n
 
 
 class Multistart:
-    """Rounds of starts, until the best keeps coming up, nears the bound, or the budget is spent."""
+    """Rounds of starts, until the best keeps coming up, nears the bound, or the budget is spent.
 
-    def __init__(self, optimiser: Optimiser) -> None:
+    A `thorough` search, for when a shorter pulse is likely, has other starts and three times as
+    many, and is not content with an optimum that merely recurs.
+    """
+
+    def __init__(self, optimiser: Optimiser, *, thorough: bool = False) -> None:
         self._optimiser, self._scaled, self._workers = (
             optimiser,
             optimiser.scaled,
             optimiser.workers,
         )
-        self._rng = np.random.default_rng(0)
+        self._rng = np.random.default_rng(int(thorough))
+        self._effort = 3 if thorough else 1
+        self._sure = math.inf if thorough else _SURE
         self._reached: list[Candidate] = []  # by score
         self._fresh: list[Candidate] = []  # those of them that owe nothing to an earlier round
         self._spent = 0.0
@@ -39,7 +45,7 @@ class Multistart:
         # Joint gates have the most local optima, and each further species multiplies them.
         rounds = max(8 if problem.goal.is_local else 10, 3 ** (len(problem.species_aims) - 2) // 2)
         stretch = 1
-        for _ in range(int(rounds)):
+        for _ in range(self._effort * int(rounds)):
             self._round(stretch, earlier)
             if not any(map(optimiser.nearly_passes, self._reached)):
                 self._converge(2 if self._count > 2 else 1)  # they may only need more iterations
@@ -124,7 +130,7 @@ class Multistart:
         passed = filter(self._optimiser.nearly_passes, self._fresh)
         hits = sum(each.score < 1.005 * best.score for each in passed)
         is_at_bound = best.score < max(1.003 * scaled.shortest, scaled.shortest + scaled.sample)
-        return hits >= _SURE or is_at_bound or self._spent > budget(scaled)
+        return hits >= self._sure or is_at_bound or self._spent > self._effort * budget(scaled)
 
     def _converge(self, count: int) -> None:
         """Give the most promising few a longer descent."""

@@ -34,11 +34,17 @@ _POOLS = ThreadpoolController()
 
 
 def search(
-    twin: Twin, bound: float, progress: Progress | None, earlier: Waveform | None
+    twin: Twin,
+    bound: float,
+    progress: Progress | None,
+    earlier: Waveform | None,
+    *,
+    thorough: bool = False,
 ) -> tuple[Found, tuple[Event, ...]]:
     """Return the shortest drive that passes or else the best reached; and any unrounded pulses.
 
-    `bound` is seconds that nothing beats, and `earlier` a drive to start from as well.
+    `bound` is seconds that nothing beats, and `earlier` a drive to start from as well. A
+    `thorough` search on a grid tries more and other starts.
     """
     problem = twin.searched
     pulses = problem.setup.dc_pulses
@@ -56,12 +62,12 @@ def search(
             found, unrounded = SquareSearch(optimiser, pulses or 1).run(known)
             events = _events(scaled, unrounded) if pulses else ()
         else:
-            found = _on_grid(optimiser, earlier)
+            found = _on_grid(optimiser, earlier, thorough)
     optimiser.workers.finish()
     return found, events
 
 
-def _on_grid(optimiser: Optimiser, earlier: Waveform | None) -> Found:
+def _on_grid(optimiser: Optimiser, earlier: Waveform | None, thorough: bool) -> Found:
     """Search a long joint gate at a weaker field first, where it has fewer turns to get lost in."""
     whole = optimiser.scaled
     finalists: list[Candidate] = []
@@ -69,7 +75,7 @@ def _on_grid(optimiser: Optimiser, earlier: Waveform | None) -> Found:
         factor = level / optimiser.scaled.level  # by which the same seconds become more radians
         scaled = whole if level == 1 else ScaledProblem(whole.twin, whole.bound, level)
         optimiser = Optimiser(scaled, optimiser.workers)
-        starts = Multistart(optimiser)
+        starts = Multistart(optimiser, thorough=thorough)
         finalists = starts.continued(finalists, factor) if finalists else starts.finalists(earlier)
     found = Grid(optimiser).fewest_samples(finalists)
     if found.passes or not whole.problem.setup.uncertainty:
