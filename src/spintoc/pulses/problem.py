@@ -49,8 +49,6 @@ class Problem:
                 "The set-up's diode drop is undone when a pulse is exported in volts, not by its "
                 "shape. Set diode_compensated = true under [chain], and use `spintoc export`."
             )
-        if any(chain.eddy_currents + chain.resonances):  # until the engine reads chain.modes
-            raise InputError("Pulses cannot yet be designed for eddy currents or resonances.")
         if not self.setup.usable.strongest > 0:
             raise InputError(
                 "The set-up leaves no field to use: its voltage limit does not pass the diodes, or "
