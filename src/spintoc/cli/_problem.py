@@ -31,6 +31,7 @@ class ProblemOptions:
     dc_pulses: Annotated[
         int | None, opt.hardware("At most this many square pulses, one coil at a time.")
     ] = None
+    on_off: Annotated[bool, opt.hardware("Each of those at full field.", "--on-off")] = False
     setup: Annotated[_Text, opt.SETUP] = None
     sample_rate: Annotated[_Text, opt.hardware("Such as 10MHz, the usual default.")] = None
     rise_time: Annotated[_Text, opt.hardware("Refine for this 10-90 % time, such as 5us.")] = None

@@ -6,8 +6,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
-from spintoc.aliases import OneOrEach, QuantityLike
+from spintoc.aliases import Floats, OneOrEach, QuantityLike
 from spintoc.errors import InputError
 from spintoc.hardware.chain import DriveChain
 from spintoc.hardware.converter import Converter
@@ -38,6 +39,7 @@ class Setup:
         bits: the converter's depth, over the voltage limit or, without a calibration, over
             each coil's limit. By default it is 16 bits over each waveform's own peak.
         amplitude_error: the fraction by which the gains of all coils may err together.
+        on_off: whether each square pulse must be at its coil's full field.
     """
 
     system: SpinSystem
@@ -51,6 +53,7 @@ class Setup:
     dc_pulses: int | None = None
     bits: int | None = None
     amplitude_error: float = 0.0
+    on_off: bool = False
 
     if TYPE_CHECKING:  # what may be given, where the fields say what is held
 
@@ -67,6 +70,7 @@ class Setup:
             dc_pulses: int | None = ...,
             bits: int | None = ...,
             amplitude_error: QuantityLike = ...,
+            on_off: bool = ...,
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -87,6 +91,8 @@ class Setup:
             checked[key] = error_range(checked[key], key.replace("_", " "))
         if self.dc_pulses is not None:
             checked["dc_pulses"] = whole_number(self.dc_pulses, "dc pulses", 1, MAX_DC_PULSES)
+        if self.on_off not in (True, False):
+            raise InputError(f"on_off: {self.on_off!r} is neither True nor False. Give one.")
         if self.bits is not None:
             checked["bits"] = whole_number(self.bits, "bits", 2, 32)
         if self.sample_rate is not None:
@@ -115,12 +121,22 @@ class Setup:
         return float(self.limits.each.max()) if self.dc_pulses else self.limits.strongest
 
     @property
+    def full_fields(self) -> Floats:
+        """The field of each coil alone at its highest level, (3,) in tesla."""
+        each = self.limits.each
+        return np.array(self.converter.highest_within(each)) if self.converter else each
+
+    def are_switched(self, field: Floats) -> NDArray[np.bool_]:
+        """Say where samples (n, 3) have a coil either off or at its full field; (n, 3)."""
+        return (field == 0) | np.isclose(abs(field), self.full_fields, rtol=1e-6, atol=0)
+
+    @property
     def usable(self) -> Limits:
         """The limits, less the room that rounding to the converter's levels needs."""
         if self.converter is None:
             return self.limits
         if self.dc_pulses:  # one coil at a time, so each may go to its highest level
-            return Limits(coils=self.converter.highest_within(self.limits.each))
+            return Limits(coils=tuple(self.full_fields.tolist()))
         ball = max(self.limits.ball - float(np.linalg.norm(self.converter.step)), 0.0)
         return Limits(ball, self.converter.highest_within(np.array(self.limits.coils)))
 

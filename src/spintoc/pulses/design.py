@@ -25,6 +25,7 @@ def design(
     to: DirectionsLike | None = None,
     coil_limit: OneOrEach | None = None,
     dc_pulses: int | None = None,
+    on_off: bool | None = None,
     sample_rate: QuantityLike | None = None,
     phase: str = "free",
     rise_time: OneOrEach | None = None,
@@ -53,6 +54,7 @@ def design(
         to: the same at the end, such as '-z,any' or [(1, 0, 1), 'z'].
         coil_limit: the bound on each of |Bx|, |By| and |Bz|, or three; 0 for a missing coil.
         dc_pulses: use at most this many square pulses, one coil at a time.
+        on_off: keep each of those at its coil's full field, for drivers without amplitude.
         sample_rate: by default 10 MHz, or the nearest power of ten that suits the pulse.
         phase: 'free' ignores global phase; 'su4' is the paper's problem, for exact pulses.
         rise_time: the chain's 10-90 % time. The waveform is then the drive.
@@ -78,6 +80,7 @@ def design(
         to=to,
         coil_limit=coil_limit,
         dc_pulses=dc_pulses,
+        on_off=on_off,
         sample_rate=sample_rate,
         rise_time=rise_time,
         coupling=coupling,

@@ -109,6 +109,8 @@ def _playable(pulse: Pulse, setup: Setup, name: str) -> Waveform:
     fault = limits.exceeded(pulse.waveform.field)
     if setup.dc_pulses and len(pulse.events) > setup.dc_pulses:
         fault = f"It has {len(pulse.events)} square pulses, and dc_pulses is {setup.dc_pulses}."
+    if setup.on_off and not setup.are_switched(pulse.waveform.field).all():
+        fault = "It is not at full field throughout, as on_off asks."
     if fault:
         raise InputError(
             f"The set-up cannot play the composite pulse for {name}. {fault} Use the method "
@@ -127,6 +129,8 @@ def _turned(pulse: Pulse, gates: Complexes) -> Waveform | None:
     ours, theirs = (su2.from_matrix(pair)[:, 1:].sum(axis=0) for pair in (pulse.gates, gates))
     for turned in _frames(pulse, ours, theirs):
         waveform = Waveform(turned, pulse.waveform.sample_rate)
+        if pulse.designed_for.on_off and not pulse.designed_for.are_switched(turned).all():
+            continue
         if not pulse.limits.exceeded(turned) and (
             simulate(waveform, pulse.designed_for, gates).infidelity <= pulse.problem.max_infidelity
         ):

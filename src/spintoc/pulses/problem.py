@@ -49,6 +49,11 @@ class Problem:
                 "The set-up's diode drop is undone when a pulse is exported in volts, not by its "
                 "shape. Set diode_compensated = true under [chain], and use `spintoc export`."
             )
+        if self.setup.on_off and not self.setup.dc_pulses:
+            raise InputError(
+                "On/off pulses need a limit on their number. Add --dc-pulses 8 (in Python or a "
+                "set-up, dc_pulses), or about 16 where a coupling acts."
+            )
         if not self.setup.usable.strongest > 0:
             raise InputError(
                 "The set-up leaves no field to use: its voltage limit does not pass the diodes, or "

@@ -242,7 +242,8 @@ def _out_of_reach(problem: Problem, waveform: Waveform, infidelity: float) -> Ex
         "allow more square pulses": setup.dc_pulses,
         **{f"allow for less {key.replace('_', ' ')}": getattr(setup, key) for key in RANGES},
         "leave out the inhomogeneity": setup.chain.inhomogeneity,
-        "raise the field limit": has_drift(problem.sample),
+        "raise the field limit": has_drift(problem.sample) and not setup.on_off,
+        "use a weaker field": setup.on_off,
         "shorten the rise time": setup.chain.ring_down,
         "use more of the converter's range or more bits": setup.converter,
     }

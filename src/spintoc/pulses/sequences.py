@@ -150,6 +150,7 @@ def _shared_setup(pulses: list[Waveform], known: list[Purpose], spins: tuple[Spi
         max_field=max(*(pulse.peak for pulse in pulses), *(each.max_field for each in setups)),
         coil_limit=_shared_coil_limit(pulses, known),
         dc_pulses=max(counts) if all(counts) else None,
+        on_off=all(setup.on_off for setup in setups),
         **borne,
     )
 

@@ -85,6 +85,13 @@ def to_voltages(
     allowed = checked_infidelity(1e-4 if max_infidelity is None else max_infidelity)
     if max_infidelity is not None and not predistort:
         warn("--max-infidelity has no effect without --predistort (in Python, predistort=True).")
+    if predistort and (setup.on_off or purpose.designed_for.on_off):
+        raise InputError(
+            "Pre-distortion needs amplitudes, which on/off pulses do not have. Design with this "
+            "set-up instead, so that the lengths allow for its chain."
+        )
+    if setup.on_off and not setup.are_switched(waveform.field).all():
+        warn("The set-up is on_off, and this pulse is not at its full fields. Design with it.")
     if predistort and purpose.undoes_a_chain:
         raise InputError(
             "This pulse was already shaped for a drive chain, and pre-distortion would correct "

@@ -103,6 +103,7 @@ class _File(_Section):
     coil_error: str | float = 0.0
     amplitude_error: str | float = 0.0
     dc_pulses: _Count = None
+    on_off: bool = False
     sample_rate: str | None = None
     sample: _Sample
     chain: _Chain = _Chain()

@@ -3,7 +3,7 @@
 It minimises the duration T of a drive u(t) within the field limits, subject to |r(u)|^2 <= I, where
 the goal's residual r has the infidelity as its square. From the top down:
 
-- `search` chooses between `square` pulses and a `grid` of samples;
+- `search` chooses between `square` pulses, `on_off` ones and a `grid` of samples;
 - `multistart` and `orders` supply many starts, since there are many local optima;
 - `optimiser` takes one start to its local optimum, through the compiled `descent` and `step`;
 - `linearise` gives r and its Jacobian, by one of the three `jacobian_` sweeps;

@@ -29,7 +29,7 @@ def on_levels(
     setup = scaled.problem.setup
     is_square = len(candidate.lengths) > 1 or bool(setup.dc_pulses)
     count = round(candidate.length / scaled.sample)
-    if setup.converter is None or (count > _MOST_SAMPLES and not is_square):
+    if setup.converter is None or setup.on_off or (count > _MOST_SAMPLES and not is_square):
         return candidate
     if is_square:
         x = np.append(_levels(scaled, candidate.field).T, candidate.lengths)
@@ -113,7 +113,7 @@ def _chosen(
         effects.append(by_drive + added * point.jacobian[:, own])
     costs = [rows[:, 3] for rows in options.values()]
     candidates = []
-    for picks in _beam_search(point.residual, effects, costs, spare, scaled.allowed):
+    for picks in beam_search(point.residual, effects, costs, spare, scaled.allowed):
         x = candidate.x.copy()
         for (slot, rows), pick in zip(options.items(), picks, strict=True):
             x[slot : 3 * slots : slots] = rows[pick, :3]
@@ -122,8 +122,13 @@ def _chosen(
     return candidates
 
 
-def _beam_search(
-    residual: Floats, effects: list[Floats], costs: list[Floats], budget: float, allowed: float
+def beam_search(
+    residual: Floats,
+    effects: list[Floats],
+    costs: list[Floats],
+    budget: float,
+    allowed: float,
+    beam: int = _BEAM,
 ) -> Ints:
     """Pick one row of each of the `effects` so that residual + their sum is small; (k, slots).
 
@@ -137,16 +142,16 @@ def _beam_search(
     effects = [each - middle for each, middle in zip(effects, middles, strict=True)]
     sums = (basis @ residual + np.sum(middles, axis=0))[None]
     spent, picks = np.zeros(1), np.zeros((1, 0), dtype=int)
-    for index, (effect, cost) in enumerate(zip(effects, costs, strict=True)):
-        spread = allowed / len(basis) * np.eye(len(basis))
-        spread += sum(later.T @ later / len(later) for later in effects[index + 1 :])
-        whiten = np.linalg.inv(np.linalg.cholesky(spread)).T
-        old, new = sums @ whiten, effect @ whiten
+    spreads = [allowed / len(basis) * np.eye(len(basis))]
+    spreads += [later.T @ later / len(later) for later in effects[:0:-1]]
+    whitenings = np.linalg.inv(np.linalg.cholesky(np.cumsum(spreads, axis=0)[::-1]))
+    for index, (effect, cost, whiten) in enumerate(zip(effects, costs, whitenings, strict=True)):
+        old, new = sums @ whiten.T, effect @ whiten.T
         misfit = np.sum(old**2, axis=1)[:, None] + 2 * old @ new.T + np.sum(new**2, axis=1)
         # Leave the later slots their share of the samples to spare.
         share = math.ceil(budget * ((index + 1) / len(effects)) ** 0.5)
         misfit[spent[:, None] + cost > share] = np.inf
-        kept = np.argsort(misfit, axis=None, kind="stable")[: min(_BEAM, np.isfinite(misfit).sum())]
+        kept = np.argsort(misfit, axis=None, kind="stable")[: min(beam, np.isfinite(misfit).sum())]
         parent, option = np.unravel_index(kept, misfit.shape)
         sums, spent = sums[parent] + effect[option], spent[parent] + cost[option]
         picks = np.column_stack([picks[parent], option])

@@ -32,6 +32,10 @@ def shortest_area(scaled: ScaledProblem, axis: Floats, longest: float) -> float 
     offsets = np.angle(swing.conj() * np.exp(2j * np.outer(areas, rates)))
     stiffness = weights * abs(swing) * rates
     areas -= offsets @ stiffness / (2 * stiffness @ rates + 1e-300)
+    if scaled.problem.setup.on_off:
+        made = scaled.problem.setup.chain.mixing @ scaled.coils
+        grain = scaled.sample * np.linalg.norm(made)  # the area of one sample
+        areas = np.round(areas / grain) * grain
     fidelities = mean + (swing.conj() * np.exp(2j * np.outer(areas, rates))).real
     passed = areas[((1 - fidelities) @ weights <= scaled.allowed) & (abs(areas) <= longest)]
     return float(passed[abs(passed).argmin()]) if len(passed) else None

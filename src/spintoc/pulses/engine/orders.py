@@ -53,6 +53,10 @@ class Breeder:
         order = list(parent)
         change = self._pick([self._unwind, self._unwind, self._reorder, self._split, self._recoil])
         change(order)
+        return self.shaken(order, count)
+
+    def shaken(self, order: Order, count: int) -> Order:
+        """Return an order of `count` pulses with all lengths changed a little."""
         shakes = self.rng.normal(0, 0.15, len(order)).tolist()
         order = [
             Slot(slot.field, abs(slot.length + shake)) if slot.length else slot

@@ -13,6 +13,7 @@ from spintoc.hardware.uncertainty import RANGES
 from spintoc.pulses.engine.candidate import Candidate
 from spintoc.pulses.engine.grid import Grid
 from spintoc.pulses.engine.multistart import Multistart
+from spintoc.pulses.engine.on_off import OnOffSearch
 from spintoc.pulses.engine.one_axis import best_fidelities, shortest_area
 from spintoc.pulses.engine.optimiser import Optimiser
 from spintoc.pulses.engine.orders import Slot
@@ -58,7 +59,9 @@ def search(
     events: tuple[Event, ...] = ()
     # BLAS threads gain nothing at these sizes, and would make the result depend on their number.
     with _POOLS.limit(limits=1):
-        if known or pulses:
+        if pulses and problem.setup.on_off:
+            found = OnOffSearch(optimiser, pulses).run(known)[0]
+        elif known or pulses:
             found, unrounded = SquareSearch(optimiser, pulses or 1).run(known)
             events = _events(scaled, unrounded) if pulses else ()
         else:

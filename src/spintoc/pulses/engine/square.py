@@ -23,7 +23,7 @@ _GENERATIONS = 12  # at most
 _PATIENCE = 3  # generations without progress, after which a population is given up
 _ITERATIONS = 45
 _EXTRA_PULSES = 3  # that the starts have at first
-_EXACT = 1e-8  # the infidelity at which orders are bred wherever exact ones exist
+EXACT = 1e-8  # the infidelity at which orders are bred wherever exact ones exist
 
 
 class SquareSearch:
@@ -71,11 +71,11 @@ class SquareSearch:
         allowed, exact = scaled.allowed, []
         if not scaled.problem.needs_detour:
             # The same exact orders, whatever is allowed, keep a looser request from being longer.
-            scaled.allowed = _EXACT
+            scaled.allowed = EXACT
             exact = list(filter(optimiser.nearly_passes, self._from_populations(_MOST_POPULATIONS)))
             scaled.allowed = allowed
         best = [candidate.afresh() for candidate in exact]
-        if not exact or allowed > 300 * _EXACT:
+        if not exact or allowed > 300 * EXACT:
             best += self._from_populations(1 if exact else _MOST_POPULATIONS)
         best = optimiser.workers.each(partial(optimiser.shortened, iterations=100), best)
         passed = distinct(filter(optimiser.nearly_passes, best), len(best)) + exact
@@ -113,12 +113,12 @@ class SquareSearch:
         most = self._pulses + _EXTRA_PULSES
         orders = [breeder.random(most, own, waiting + 0.02 * own) for own in driven]
         for pulses in range(most - 1, self._pulses - 1, -1):
-            parents = [_order(candidate) for candidate in self._selected(orders, [], size // 4)]
+            parents = [order_of(candidate) for candidate in self._selected(orders, [], size // 4)]
             orders = [breeder.with_count(parents[k % len(parents)], pulses) for k in range(size)]
         elite = self._selected(orders, [], size // 6)
         records = [elite[0].score]
         while len(records) <= _GENERATIONS:
-            parents = [_order(candidate) for candidate in elite]
+            parents = [order_of(candidate) for candidate in elite]
             picks = breeder.rng.integers(len(elite), size=(2, size)).min(axis=0)
             elite = self._selected(
                 [breeder.mutated(parents[k], self._pulses) for k in picks], elite, size // 6
@@ -145,7 +145,7 @@ class SquareSearch:
         scaled, optimiser = self._scaled, self._optimiser
         angle = scaled.fine_angle(candidate.length)
         if (
-            candidate.infidelity < 2 * _EXACT < scaled.allowed
+            candidate.infidelity < 2 * EXACT < scaled.allowed
         ):  # it is here for its rounding, so it stays exact
             candidate = candidate.afresh()
         else:
@@ -182,7 +182,7 @@ class SquareSearch:
 
     def _tidied(self, candidate: Candidate) -> Candidate:
         """Drop the slots of no length, and join neighbours with the same field."""
-        tidied = self._candidate(merged(_order(candidate)) or _order(candidate))
+        tidied = self._candidate(merged(order_of(candidate)) or order_of(candidate))
         return replace(tidied.resuming(candidate), infidelity=candidate.infidelity)
 
     def _rounded(self, candidate: Candidate, angle: float) -> Candidate:
@@ -217,5 +217,6 @@ class SquareSearch:
         return replace(candidate, x=x, low=low, high=high)
 
 
-def _order(candidate: Candidate) -> Order:
+def order_of(candidate: Candidate) -> Order:
+    """Return a candidate's slots."""
     return list(map(Slot, map(tuple, candidate.field.tolist()), candidate.lengths.tolist()))
