@@ -7,9 +7,10 @@ import sys
 
 import numba
 import pytest
-from numba.core import caching, cpu, dispatcher, event, serialize
+from numba.core import caching, codegen, cpu, dispatcher, event, serialize
 
 from spintoc.runtime import compiler, jit
+from spintoc.runtime.numba_parts import PartCompiler
 
 INNER = (
     "from spintoc.runtime.jit import kernel\n@kernel(inline={})\ndef inner(x):\n    return {} / x\n"
@@ -184,3 +185,18 @@ def test_a_wrong_call_is_not_blamed_on_the_cache(fresh, caplog):
         outer("text")
     assert [was_cached(outer), was_cached(fresh())] == [False, True]
     assert "without a cache" not in caplog.text
+
+
+def test_a_part_gets_machine_code_only_inside_its_kernel(fresh, monkeypatch):
+    fresh(2)(2.0)  # Numba compiles some functions of its own, once
+    made, usual = [], codegen.JITCodeLibrary._finalize_specific
+    monkeypatch.setattr(
+        codegen.JITCodeLibrary, "_finalize_specific", lambda it: (made.append(it.name), usual(it))
+    )
+    assert fresh()(2.0) == 4
+    assert "outer" in made and "inner" not in made
+
+
+def test_a_part_compiles_whole_if_the_short_cut_fails(fresh, monkeypatch):
+    monkeypatch.setattr(PartCompiler, "_for_linking", lambda self, function: self.renamed)
+    assert fresh()(2.0) == 4

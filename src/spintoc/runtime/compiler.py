@@ -19,7 +19,12 @@ _DOCUMENTED = ("nogil", "error_model", "fastmath")  # the other options only sav
 
 def part(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     """Return what other kernels call. Wrappers for Python would double the time to compile."""
-    return _dispatcher(function, options | {"no_cpython_wrapper": True})
+    options = options | {"no_cpython_wrapper": True}
+    with suppress(Exception):
+        from spintoc.runtime.numba_parts import PartCompiler
+
+        options["pipeline_class"] = PartCompiler
+    return _dispatcher(function, options)
 
 
 def entry_point(function: Callable[..., Any], options: dict[str, Any], stamp: str) -> Any:
