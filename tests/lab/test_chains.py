@@ -143,6 +143,36 @@ def test_a_short_trace_and_a_poor_fit_are_told_of():
         assert not lab.fit_response(time, volts + 0.004 * np.sin(2e5 * time), "x").resonances
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("end", [4.001e-4, 4.003e-4, 4.007e-4])
+def test_a_finely_sampled_edge_makes_no_second_lag(end):
+    trace = step_trace({"rise_time": 2.2e-4}, 9e-4, lambda t: (t > 0) & (t < end), step=2e-8)
+    fit = lab.fit_response(*trace, "x")
+    assert (fit.bandwidth, fit.resonances) == (None, ())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("keys", [EDDY, RINGING])
+def test_a_pulse_for_a_fitted_chain_survives_the_true_one(keys, tmp_path):
+    fit = lab.fit_response(*step_trace(keys), "x")
+    chain = sim.DriveChain(**{key: getattr(fit, key) for key in keys})
+    setup = sim.Setup(spintoc.SpinSystem("1H,13C"), 5e-4, chain, sample_rate=2e6)
+    lab.save_design(tmp_path / "p.json", spintoc.design(gates="y180,I", setup=setup))
+    assert json.loads((tmp_path / "p.json").read_text())["spintoc_design"] == 3
+    pulse = lab.load_design(tmp_path / "p.json")
+    assert pulse.designed_for.chain.acts_like(chain)
+    assert pulse.lower_bound < pulse.duration < 64.7e-6
+    field = at_the_sample(keys, np.repeat(pulse.waveform.field, 5, axis=0))
+    assert infidelity(pulse, field, 25e-9) < 1e-5
+
+
+def test_stored_pulses_for_such_a_chain_keep_opening():
+    pulse, bare = lab.load_design(STORED / "eddy.json"), lab.read_waveform(STORED / "eddy.csv")
+    assert bare.purpose.designed_for.chain.eddy_currents[2] == ((0.02, 1e-4),)
+    field = at_the_sample(EDDY, np.repeat(pulse.waveform.field, 20, axis=0))
+    assert infidelity(pulse, field, 25e-9) < 1.1e-6
+
+
 def test_coarse_levels_make_no_terms():
     time = np.arange(-3e-5, 3e-4, 1e-7)
     fit = lab.fit_response(time, np.round(150 * through(LAG, 1.0 * (time > 0), 1e-7)) / 150, "x")

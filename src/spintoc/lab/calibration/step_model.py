@@ -104,14 +104,17 @@ class StepModel:
     def residuals(self, data: Binned) -> Floats:
         """Return the trace less the model, scaled to the noise of one sample; (bins,)."""
         poles, weights = self.modes
-        across = np.outer(data.width + 1e-12, poles)
-        over_bins = -np.expm1(-across) / across  # a mode's mean, over its value at the bin's start
+        width = data.width + 1e-9
+        ends = data.time + width / 2
         left = data.level - self.base
         for index, edge in enumerate(self.edges):
-            after = slice(np.searchsorted(data.time, edge), None)
-            since = np.maximum(data.time[after] - data.width[after] / 2 - edge, 0.0)
-            means = np.exp(-np.outer(since, poles)) * over_bins[after]
-            left[after] -= (-1) ** index * self.height * (1 - (means @ weights).real)
+            after = ends > edge
+            since = ends[after] - edge
+            part = np.minimum(since, width[after])  # of each bin, that follows the edge
+            across = np.outer(part, poles)
+            means = np.exp(-np.outer(since - part, poles)) * -np.expm1(-across) / across
+            step = (1 - (means @ weights).real) * part / width[after]
+            left[after] -= (-1) ** index * self.height * step
         left *= np.sqrt(data.samples)
         if self.history:
             free = (
