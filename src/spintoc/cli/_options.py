@@ -65,7 +65,7 @@ def read_drive(path: Path, setup: "Setup") -> "tuple[Waveform, Setup]":
     """Read a design or any waveform, for any nuclei; return it in tesla, and the set-up for it."""
     from spintoc.sim.simulation import playable
 
-    found = read_any(path, setup.sample_rate)
+    found = read_any(path, setup.sample_rate, setup)
     if isinstance(found, lab.Voltages):
         found, setup = found.past_the_diodes(setup), setup.past_the_diodes()
     return playable(found, setup), setup
@@ -90,12 +90,12 @@ def read_voltages(path: Path, usual_rate: float | None = None) -> "lab.Voltages"
 
 
 def read_any(
-    path: Path, usual_rate: str | float | None = None
+    path: Path, usual_rate: str | float | None = None, setup: "Setup | None" = None
 ) -> "Pulse | Waveform | lab.Voltages":
-    """Read a design, or a waveform in tesla or volts; `usual_rate` as in `read_waveform`."""
+    """Read a design, or a waveform in tesla or volts; the rest as in `read_waveform`."""
     if path.suffix.lower() == ".json":
         return lab.load_design(path)
-    return lab.read_waveform(path, usual_rate=usual_rate)
+    return lab.read_waveform(path, usual_rate=usual_rate, setup=setup)
 
 
 def keep_inputs(inputs: "Iterable[Path | str | None]", outputs: "Sequence[Path | None]") -> None:

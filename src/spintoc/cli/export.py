@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import spintoc
-from spintoc import lab
+from spintoc import lab, sim
 from spintoc.cli import _options as opt
 from spintoc.cli._terminal import no_effect, progress_bar, report
 from spintoc.errors import InputError
@@ -17,7 +17,8 @@ PLACE = "Bench", 2
 def export(
     pulse: opt.PulseFile,
     out: Annotated[
-        Path | None, opt.output("A .csv, .npz or .mat file, or .arb for one per axis.")
+        Path | None,
+        opt.output("A .csv, .npz or .mat file, .arb for one per axis, or NMRduino's .seq."),
     ] = None,
     events: opt.EventsOut = None,
     setup: Annotated[
@@ -30,9 +31,12 @@ def export(
     max_infidelity: Annotated[
         str | None, opt.method("What pre-distortion may leave; by default 1e-4.")
     ] = None,
+    points: Annotated[int | None, opt.method("For .seq: points to acquire, or 16384.")] = None,
+    dwell: Annotated[str | None, opt.method("For .seq: the time between them, or 250us.")] = None,
+    dead_time: Annotated[str | None, opt.method("For .seq: wait after the ring-down.")] = None,
     as_json: opt.Json = False,
 ) -> None:
-    """Write a pulse in tesla or, through a calibration, in generator volts.
+    """Write a pulse in tesla, in generator volts, or as a sequence for NMRduino.
 
     Example:
         spintoc export pulse.json --setup lab.toml --out pulse.arb
@@ -44,6 +48,25 @@ def export(
     opt.keep_inputs([pulse, setup], [out, events])
     bench = lab.load_setup(setup) if setup else None
     given = opt.read_pulse(pulse, bench.sample_rate if bench else None)
+    acquisition: dict[str, Any] = {"points": points, "dwell": dwell, "dead_time": dead_time}
+    if out and out.suffix.lower() == ".seq":
+        if not bench or predistort or events:
+            raise InputError("A .seq file needs --setup, and takes no --predistort or --events.")
+        no_effect("for a .seq file", max_infidelity=max_infidelity)
+        asked = {key: value for key, value in acquisition.items() if value is not None}
+        with all_or_nothing():
+            wait = lab.write_nmrduino(out, given, bench, **asked)
+            infidelity = sim.simulate(given, bench, gates).infidelity
+        return report(
+            as_json,
+            {"total_infidelity": infidelity, "acquires_after_s": wait, "files": [str(out)]},
+            [
+                ("Infidelity", f"{infidelity:.2g} (simulated, on the whole set-up)"),
+                ("Acquires", f"{format_si(wait, 's')} after the pulse"),
+                ("Written", f"{out}, in a format that has not met the hardware"),
+            ],
+        )
+    no_effect("unless --out is a .seq file", **acquisition)
     summary: dict[str, Any] = {}
     rows = []
     if bench:

@@ -40,6 +40,7 @@ class Setup:
             each coil's limit. By default it is 16 bits over each waveform's own peak.
         amplitude_error: the fraction by which the gains of all coils may err together.
         on_off: whether each square pulse must be at its coil's full field.
+        channels: NMRduino's channel for each coil, such as {'x': 'D0', 'y': '-D1'}.
     """
 
     system: SpinSystem
@@ -54,6 +55,7 @@ class Setup:
     bits: int | None = None
     amplitude_error: float = 0.0
     on_off: bool = False
+    channels: dict[str, str] | None = None
 
     if TYPE_CHECKING:  # what may be given, where the fields say what is held
 
@@ -71,6 +73,7 @@ class Setup:
             bits: int | None = ...,
             amplitude_error: QuantityLike = ...,
             on_off: bool = ...,
+            channels: dict[str, str] | None = ...,
         ) -> None: ...
 
     def __post_init__(self) -> None:

@@ -6,6 +6,7 @@ from .calibration.response import fit_response as fit_response
 from .calibration.verification import verify as verify
 from .formats.designs import load_design as load_design
 from .formats.designs import save_design as save_design
+from .formats.nmrduino import write_nmrduino as write_nmrduino
 from .formats.setups import load_setup as load_setup
 from .formats.setups import update_setup as update_setup
 from .formats.waveforms import read_waveform as read_waveform

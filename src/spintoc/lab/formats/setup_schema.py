@@ -89,6 +89,7 @@ class _Generator(_Section):
     load: Literal["50 ohm", "high"] = "50 ohm"
     max_voltage: str | None = None
     bits: _Count = None
+    channels: dict[str, str] | None = None
 
     @pydantic.field_validator("load", mode="before")
     @classmethod

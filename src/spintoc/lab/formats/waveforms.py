@@ -11,8 +11,10 @@ import numpy as np
 from spintoc.aliases import Floats, Progress, QuantityLike
 from spintoc.errors import InputError, warn
 from spintoc.goals.purpose import Purpose
+from spintoc.hardware.setup import Setup
 from spintoc.lab.formats.arb import read_arb, write_arb
 from spintoc.lab.formats.event_tables import holds_events, names_events, read_events, write_events
+from spintoc.lab.formats.nmrduino import read_nmrduino
 from spintoc.lab.formats.purposes import (
     purpose_from_notes,
     purpose_from_text,
@@ -102,22 +104,28 @@ def write_waveform(
         if not isinstance(waveform, Voltages):
             raise InputError("An .arb file holds volts. Use `spintoc export` with a calibration.")
         return write_arb(path, waveform, comments)
+    elif suffix == ".seq":
+        raise InputError("A .seq file needs a set-up. Use `spintoc export`, or lab.write_nmrduino.")
     else:
         raise InputError(f"Cannot tell the format of {path}. End it in .csv, .npz, .mat or .arb.")
     return [Path(path)]
 
 
-def read_waveform(path: FileName, *, usual_rate: QuantityLike | None = None) -> Waveform | Voltages:
+def read_waveform(
+    path: FileName, *, usual_rate: QuantityLike | None = None, setup: Setup | None = None
+) -> Waveform | Voltages:
     """Read what `write_waveform` writes, or a table with the same columns in any units.
 
     A table of square pulses that states no sample rate gets `usual_rate`, or else 10 MHz, if that
-    has a sample at every edge; otherwise another that has.
+    has a sample at every edge; otherwise another that has. A .seq file needs the `setup`.
     """
     suffix = as_path(path).suffix.lower()
     if suffix == ".json":
         raise InputError(f"{path} is not a waveform file. Read a design with lab.load_design.")
     if suffix == ".arb":
         return read_arb(path)
+    if suffix == ".seq":
+        return read_nmrduino(path, setup)
     if suffix not in (".npz", ".mat"):
         if not holds_events(table := Table(path)):
             return _read_table(table)

@@ -18,7 +18,7 @@ from spintoc.pulses.engine.worst_case import Found, confirmed
 _STRETCHES = 1 + np.geomspace(0.002, 1.0, 32)  # of the least duration before rounding
 _WORK = 4e5  # microseconds for each of those
 _ITERATIONS = 30
-_ROUNDINGS = np.arange(5)  # samples above the least tried, which is two below the nearest
+_ROUNDINGS = np.arange(5.0)  # samples above the least tried, which is two below the nearest
 _BEAM, _CHECKED = 30, 4  # partial roundings kept; and whole ones judged without the linear model
 
 
