@@ -143,7 +143,7 @@ def test_bash_completes_commands_and_options(tmp_path):
     script = """
         eval "$(_SPINTOC_COMPLETE=source_bash spintoc)"
         tab() { COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _spintoc_completion spintoc; }
-        for words in des "calibrate re" "design --spins 1H,13C --rise" "calibrate gain --dry"; do
+        for words in des "calibrate res" "design --spins 1H,13C --rise" "calibrate gain --dr"; do
             tab spintoc $words; echo "${COMPREPLY[@]}"
         done"""
     path = {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"}

@@ -1,14 +1,14 @@
 """`spintoc calibrate probes`, `rehearse` and `coils`: the spins calibrate the coils."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 
 from spintoc import lab, sim
 from spintoc.cli import _measured as measured
 from spintoc.cli import _options as opt
-from spintoc.cli._terminal import progress_bar, report
+from spintoc.cli._terminal import Report, progress_bar
 from spintoc.cli.spectrum import write_signal
 from spintoc.errors import InputError, warn
 from spintoc.runtime.atomic_files import all_or_nothing, new_folder
@@ -19,8 +19,7 @@ _Table = Annotated[Path, opt.argument("The table probes.csv, with the columns wa
 def probes(
     setup: Annotated[str, opt.hardware("The set-up, with each coil's tesla_per_volt to 30 %.")],
     out: Annotated[Path, opt.output("A folder for the waveforms and their table.")],
-    as_json: opt.Json = False,
-) -> None:
+) -> Report:
     """Write the waveforms by which the spins calibrate the coils, and a table of them.
 
     Example:
@@ -38,14 +37,12 @@ def probes(
         for (name, _), waveform in zip(rows, waveforms, strict=True):
             lab.write_waveform(out / name, waveform)
         write_table(table, COLUMNS, rows)
-    report(
-        as_json,
-        {"table": str(table), "probes": len(rows)},
-        [
-            ("Written", f"{len(rows)} waveforms in volts, listed in {table}"),
-            ("Next", "play each, save its signal as the table says, and run `calibrate coils`"),
-        ],
-    )
+    summary = {"table": str(table), "probes": len(rows)}
+    shown = [
+        ("Written", f"{len(rows)} waveforms in volts, listed in {table}"),
+        ("Next", "play each, save its signal as the table says, and run `calibrate coils`"),
+    ]
+    return summary, shown
 
 
 def rehearse(
@@ -53,8 +50,7 @@ def rehearse(
     setup: Annotated[str, opt.hardware("The set-up of the bench to simulate.")],
     transfer: opt.Transfer = "sudden",
     noise: opt.Noise = "0",
-    as_json: opt.Json = False,
-) -> None:
+) -> Report:
     """Play the probes on the virtual spectrometer, and save their simulated signals.
 
     Example:
@@ -74,19 +70,16 @@ def rehearse(
             found = sim.spectrum(played, drive, transfer=transfer, duration=2.0)
             write_signal(signal, found.time, with_noise(found.signal, noise, seed), found.axis)
             progress(seed + 1, len(rows))
-    report(as_json, {"signals": len(rows)}, [("Written", f"{len(rows)} signals (simulated)")])
+    return {"signals": len(rows)}, [("Written", f"{len(rows)} signals (simulated)")]
 
 
 def coils(
     table: _Table,
     setup: measured.SetupToUpdate,
+    reading: measured.Reading,
     transfer: opt.Transfer = "sudden",
     dry_run: measured.DryRun = False,
-    as_json: opt.Json = False,
-    time_unit: measured.TimeUnit = None,
-    sample_rate: measured.SampleRate = None,
-    channel: measured.Channel = None,
-) -> None:
+) -> Report:
     """Fit each coil's gain, polarity and direction, the diode drops and the residual field.
 
     Example:
@@ -96,16 +89,11 @@ def coils(
 
     bench = lab.load_setup(setup)
     rows = listed_probes(table)
-    reading: dict[str, Any] = {
-        "time_unit": time_unit,
-        "sample_rate": sample_rate,
-        "channel": channel,
-    }
     signals, unread = {}, {}
     with progress_bar("Reading") as progress:
         for done, (waveform, signal) in enumerate(rows, 1):
             try:
-                signals[waveform, signal] = lab.read_signal(signal, **reading)
+                signals[waveform, signal] = lab.read_signal(signal, **vars(reading))
             except InputError as error:
                 unread[str(signal)] = str(error)
             progress(done, len(rows))
@@ -139,4 +127,4 @@ def coils(
         ("Set-up file", "left as it was" if dry_run else f"{setup} updated"),
     ]
     numbers = {key: np.asarray(v).tolist() for key, v in vars(fit).items() if key != "setup"}
-    report(as_json, numbers | {"left_out": [*unread, *strays]}, shown)
+    return numbers | {"left_out": [*unread, *strays]}, shown

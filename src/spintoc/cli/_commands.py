@@ -1,7 +1,8 @@
 """Builds the application from the commands' modules.
 
 A module holds `PLACE = group, rank` and a function of its own name, or a tuple of functions for
-sub-commands. A docstring ends with "Example:" and command lines, which the tests run.
+sub-commands. A function returns its `Report`. A docstring ends with "Example:" and command
+lines, which the tests run.
 """
 
 import dataclasses
@@ -12,6 +13,7 @@ import pkgutil
 import re
 from collections.abc import Callable, Sequence
 from functools import wraps
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -19,7 +21,8 @@ from typer.core import TyperCommand, TyperGroup
 
 import spintoc.cli
 from spintoc import __version__
-from spintoc.cli._options import PANELS
+from spintoc.cli._options import PANELS, Json, keep_inputs
+from spintoc.cli._terminal import Report, print_report
 
 GROUPS = ("Design", "Simulate", "Bench", "Explore")
 
@@ -103,22 +106,35 @@ def _root(
     """
 
 
-def _spread(command: Callable[..., None]) -> Callable[..., None]:
-    """Offer the fields of each dataclass among a command's parameters as options."""
+def _as_command(command: Callable[..., Report]) -> Callable[..., None]:
+    """Add what every command does: take --json, keep its inputs safe, and print its report.
+
+    The fields of each dataclass among its parameters are offered as options.
+    """
     own = inspect.signature(command).parameters
     shared: dict[str, Any] = {
         name: p.annotation for name, p in own.items() if dataclasses.is_dataclass(p.annotation)
     }
     fields = {name: inspect.signature(kind).parameters for name, kind in shared.items()}
+    flat = {p.name: p for name in own for p in fields.get(name, {name: own[name]}).values()}
 
     @wraps(command)
-    def run(**given: Any) -> None:
+    def run(as_json: bool, **given: Any) -> None:
+        read, written = [given.get("setup")], []  # a set-up is text, since it may name a preset
+        for name, value in given.items():
+            paths = value if isinstance(value, list) else [value]
+            if all(isinstance(path, Path) for path in paths):
+                panel = flat[name].annotation.__metadata__[0].rich_help_panel
+                (written if panel == "Output" else read).extend(paths)
+        keep_inputs(read, written)
         for name, kind in shared.items():
             given[name] = kind(**{field: given.pop(field) for field in fields[name]})
-        command(**given)
+        print_report(command(**given), as_json)
 
-    flat = (p for name in own for p in fields.get(name, {name: own[name]}).values())
-    vars(run)["__signature__"] = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    options = [p.replace(kind=keyword) for p in flat.values()]
+    options.append(inspect.Parameter("as_json", keyword, default=False, annotation=Json))
+    vars(run)["__signature__"] = inspect.Signature(options)
     return run
 
 
@@ -139,8 +155,8 @@ def application(arguments: Sequence[str]) -> typer.Typer:
         if isinstance(command, tuple):
             below = typer.Typer(cls=_Group, help=module.__doc__, no_args_is_help=True)
             for function in command:
-                below.command(cls=_Command)(_spread(function))
+                below.command(cls=_Command)(_as_command(function))
             app.add_typer(below, name=name, rich_help_panel=panel)
         else:
-            app.command(name, cls=_Command, rich_help_panel=panel)(_spread(command))
+            app.command(name, cls=_Command, rich_help_panel=panel)(_as_command(command))
     return app

@@ -1,5 +1,6 @@
 """What the commands that read measured signals share."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,28 +12,35 @@ if TYPE_CHECKING:
     from spintoc.lab.signals.series import Series
     from spintoc.lab.tables.measurements import Listing
 
-TimeUnit = Annotated[
-    str | None, opt.source("The unit of a signal's times, if the file names none: s, ms or us.")
-]
-SampleRate = Annotated[str | None, opt.source("For a signal without times, such as 1kHz.")]
-Channel = Annotated[
-    str | None, opt.source("Which of a signal's columns of values, by name or from 1.")
-]
+_Text = str | None
 SetupToUpdate = Annotated[Path, opt.hardware("The set-up file, which takes the result.")]
 DryRun = Annotated[bool, opt.output("Leave the set-up file as it is.")]
 Force = Annotated[bool, opt.output("Save a result even if it is implausible.")]
 
 
+@dataclass(frozen=True)
+class Reading:
+    """Each field is an option, and the keyword of that name in `read_signal`."""
+
+    time_unit: Annotated[
+        _Text, opt.source("The unit of a signal's times, if the file names none: s, ms or us.")
+    ] = None
+    sample_rate: Annotated[_Text, opt.source("For a signal without times, such as 1kHz.")] = None
+    channel: Annotated[
+        _Text, opt.source("Which of a signal's columns of values, by name or from 1.")
+    ] = None
+
+
 def listed_amplitudes(
-    listing: "Listing", near: float | None, outputs: list[Path | None], **reading: str | None
+    listing: "Listing", near: float | None, outputs: list[Path | None], reading: Reading
 ) -> "Series":
-    """Measure a line in each file of a table; `reading` are the options of `read_signal`."""
+    """Measure a line in each file of a table."""
     from spintoc.lab.signals.series import amplitudes
     from spintoc.lab.tables.signals import recorded
 
     opt.keep_inputs(listing.files, outputs)
     with progress_bar("Fitting signals") as progress:
-        return amplitudes(listing, near, lambda p: recorded(p, progress=None, **reading), progress)
+        return amplitudes(listing, near, lambda path: recorded(path, **vars(reading)), progress)
 
 
 def require_plausible(doubts: "list[str] | tuple[str, ...]", setup: Path | str) -> None:

@@ -31,6 +31,19 @@ def argument(text: str) -> Any:
 # Each declares an option in its panel of the help: (help, [its name, if not the parameter's]).
 source, target, hardware, method, output = (partial(_option, panel) for panel in PANELS)
 
+
+def table_output(text: str) -> Any:
+    """Declare an output that is a CSV file, whose name is checked before any work."""
+    return output(text, callback=_table_name)
+
+
+def _table_name(path: Path | None) -> Path | None:
+    from spintoc.lab.tables.writer import require_table_name
+
+    require_table_name(path)
+    return path
+
+
 SPINS = target("Nuclei or gyromagnetic ratios, such as 1H,13C.")
 MAX_FIELD = hardware("Bound on the field's magnitude, such as 500uT.")
 SETUP = hardware("A set-up file, or the preset 'paper'.")
@@ -47,8 +60,8 @@ Transfer = Annotated[str, method("How the sample is prepared: sudden or adiabati
 Noise = Annotated[str, method("Standard deviation of added noise, such as 0.5%.")]
 Seed = Annotated[int, method("Seed of the random numbers.")]
 PulseFile = Annotated[Path, argument("A design (.json), a waveform or a table of square pulses.")]
-EventsOut = Annotated[Path | None, output("Save the square pulses as a table (.csv).")]
-TableOut = Annotated[Path | None, output("Save the numbers as CSV.")]
+EventsOut = Annotated[Path | None, table_output("Save the square pulses as a table (.csv).")]
+TableOut = Annotated[Path | None, table_output("Save the numbers as CSV.")]
 Plot = Annotated[Path | None, output("Save a figure (.png, .pdf or .svg).")]
 Json = Annotated[bool, output("Print one JSON object, in SI units.", "--json")]
 

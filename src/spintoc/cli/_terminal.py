@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 from spintoc.aliases import Progress
 from spintoc.errors import warn
@@ -13,16 +13,23 @@ from spintoc.runtime.interrupts import stop_if_pressed
 from spintoc.runtime.time_left import estimates
 from spintoc.units import format_rows
 
+# What a command returns: its summary for --json, and its text or (label, text) lines.
+Report: TypeAlias = tuple[Mapping[str, Any], Sequence[tuple[str, str]] | str]
 
-def report(
-    as_json: bool, summary: Mapping[str, Any], rows: Sequence[tuple[str, str]] | str
-) -> None:
+
+def print_report(report: Report, as_json: bool) -> None:
     """Print a result, as one JSON object or as text, with (label, text) lines aligned."""
+    summary, rows = report
     stop_if_pressed()
     if as_json:
         print(json.dumps(summary, indent=2, allow_nan=False))
     else:
         print(rows if isinstance(rows, str) else format_rows(rows))
+
+
+def read_from(headings: Mapping[str, str]) -> tuple[str, str]:
+    """Return the line of a report that names the columns which were used."""
+    return "Read from", ", ".join(f"{key} {label!r}" for key, label in headings.items())
 
 
 def no_effect(reason: str, **given: object) -> None:

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 from spintoc.cli import _options as opt
-from spintoc.cli._terminal import progress_bar, report
+from spintoc.cli._terminal import Report, progress_bar, read_from
 from spintoc.errors import InputError
 from spintoc.units import format_si
 
@@ -15,10 +15,9 @@ def batch(
     pairs: Annotated[Path, opt.argument("A table with the columns gate1, gate2 [, name].")],
     spins: opt.Spins,
     max_field: opt.MaxField,
-    out: Annotated[Path, opt.output("Where to write the table, as CSV.")],
+    out: Annotated[Path, opt.table_output("Where to write the table, as CSV.")],
     phase: opt.Phase = "free",
-    as_json: opt.Json = False,
-) -> None:
+) -> Report:
     """Tabulate the duration and formula of the shortest pulse for many gate pairs.
 
     Example:
@@ -27,11 +26,9 @@ def batch(
     import numpy as np
 
     from spintoc.lab.tables.gate_pairs import read_gate_pairs
-    from spintoc.lab.tables.writer import require_table_name, write_results
+    from spintoc.lab.tables.writer import write_results
     from spintoc.pulses.batch import COLUMNS, pulse_table
 
-    opt.keep_inputs([pairs], [out])
-    require_table_name(out)
     pulse_table(spins, np.zeros((0, 2, 2, 2), complex), max_field, phase, None)  # slips fail now
     with progress_bar("Reading") as progress:
         given = read_gate_pairs(pairs, progress)
@@ -51,17 +48,15 @@ def batch(
             f"{out}.\n{listed}"
         )
     shortest, longest = float(table[:, 0].min()), float(table[:, 0].max())
-    report(
-        as_json,
-        {
-            "solved": len(table),
-            "shortest_s": shortest,
-            "longest_s": longest,
-            "columns": given.headings,
-        },
-        [
-            ("Solved", f"{len(table)} gate pairs, written to {out}"),
-            ("Read from", ", ".join(f"{key} {label!r}" for key, label in given.headings.items())),
-            ("Durations", f"{format_si(shortest, 's')} to {format_si(longest, 's')}"),
-        ],
-    )
+    summary = {
+        "solved": len(table),
+        "shortest_s": shortest,
+        "longest_s": longest,
+        "columns": given.headings,
+    }
+    rows = [
+        ("Solved", f"{len(table)} gate pairs, written to {out}"),
+        read_from(given.headings),
+        ("Durations", f"{format_si(shortest, 's')} to {format_si(longest, 's')}"),
+    ]
+    return summary, rows

@@ -9,7 +9,7 @@ from spintoc import plot as figures
 from spintoc.cli import _measured as measured
 from spintoc.cli import _options as opt
 from spintoc.cli._coils import coils, probes, rehearse
-from spintoc.cli._terminal import no_effect, progress_bar, report
+from spintoc.cli._terminal import Report, no_effect, progress_bar, read_from
 from spintoc.errors import InputError
 from spintoc.runtime.atomic_files import all_or_nothing
 from spintoc.units import positive_si
@@ -27,15 +27,12 @@ def gain(
     setup: measured.SetupToUpdate,
     axis: _Axis,
     duration: Annotated[str, opt.source("Length of each DC pulse, such as 50us.")],
+    reading: measured.Reading,
     transfer: opt.Transfer = "adiabatic",
     dry_run: measured.DryRun = False,
     plot: opt.Plot = None,
-    as_json: opt.Json = False,
     force: measured.Force = False,
-    time_unit: measured.TimeUnit = None,
-    sample_rate: measured.SampleRate = None,
-    channel: measured.Channel = None,
-) -> None:
+) -> Report:
     """Fit tesla per volt and the diode drop to a sweep of DC pulses.
 
     Example:
@@ -45,20 +42,17 @@ def gain(
     from spintoc.sim.lines import strongest_line
     from spintoc.waveforms.waveform import axis_index
 
-    opt.keep_inputs([sweep, setup], [plot])
     system = lab.load_setup(setup).system
-    reading = {"time_unit": time_unit, "sample_rate": sample_rate, "channel": channel}
     series = None
     if listing := listed_files(sweep, "volts"):
         axis_index(axis), positive_si(duration, "time", "pulse duration")  # slips fail now
-        series = measured.listed_amplitudes(listing, strongest_line(system), [plot], **reading)
+        series = measured.listed_amplitudes(listing, strongest_line(system), [plot], reading)
         volts, signal, used = listing.settings, series.amplitudes, listing.headings
     else:
-        no_effect("on a table that lists no signal files", **reading)
+        no_effect("on a table that lists no signal files", **vars(reading))
         (volts, signal), used = sweep_columns(sweep)
     fit = lab.fit_gain(volts, signal, system, axis, duration, transfer=transfer)
-    to_update = _to_update(setup, fit.doubts, dry_run, force)
-    _finish(fit, fit.entries(), used, to_update, plot, as_json, series)
+    return _finish(fit, fit.entries(), used, setup, dry_run, force, plot, series)
 
 
 def response(
@@ -74,9 +68,8 @@ def response(
     ] = None,
     dry_run: measured.DryRun = False,
     plot: opt.Plot = None,
-    as_json: opt.Json = False,
     force: measured.Force = False,
-) -> None:
+) -> Report:
     """Fit the rise time, and any bandwidth, eddy currents or ringing, to a scope trace.
 
     Example:
@@ -84,7 +77,6 @@ def response(
     """
     from spintoc.lab.tables.channels import axis_channel, find_channel
 
-    opt.keep_inputs([trace, setup], [plot])
     chain = lab.load_setup(setup).chain
     with progress_bar("Reading") as progress:
         found = spintoc.read_trace(trace, progress=progress)
@@ -94,42 +86,37 @@ def response(
         fit = lab.fit_response(found.time, found.volts[:, index], axis)
     except InputError as error:
         raise InputError(f"{trace}, channel {used['channel']!r}: {error}") from None
-    entries = fit.entries(chain, step)
-    _finish(fit, entries, used, _to_update(setup, fit.doubts, dry_run, force), plot, as_json)
+    return _finish(fit, fit.entries(chain, step), used, setup, dry_run, force, plot)
 
 
 calibrate = probes, rehearse, coils, gain, response
-
-
-def _to_update(setup: Path, doubts: list[str], dry_run: bool, force: bool) -> Path | None:
-    """Return the set-up file if it is to take the result."""
-    no_effect("with --dry-run, which saves nothing", force=dry_run and force)
-    measured.require_plausible(() if dry_run or force else doubts, setup)
-    return None if dry_run else setup
 
 
 def _finish(
     fit: Any,
     entries: dict[str, Any],
     used: dict[str, str],
-    setup: Path | None,
+    setup: Path,
+    dry_run: bool,
+    force: bool,
     plot: Path | None,
-    as_json: bool,
     series: "Series | None" = None,
-) -> None:
+) -> Report:
+    no_effect("with --dry-run, which saves nothing", force=dry_run and force)
+    measured.require_plausible(() if dry_run or force else fit.doubts, setup)
     with all_or_nothing():
         if plot:
             figures.save_figure(figures.plot_calibration(fit), plot)
-        if setup:
+        if not dry_run:
             lab.update_setup(setup, entries)
     noted = {key: entry for key, entry in entries.items() if isinstance(entry, tuple)}
     rows = [(key, " ".join(p for p in noted[key] if isinstance(p, str))) for key in noted]
     rows.append(("Misfit", f"{fit.residual:.2%} of the signal, rms"))
     rows += getattr(fit, "remarks", [])
-    rows.append(("Read from", ", ".join(f"{key} {label!r}" for key, label in used.items())))
-    rows.append(("Set-up file", f"{setup} updated" if setup else "left as it was"))
+    rows.append(read_from(used))
+    rows.append(("Set-up file", "left as it was" if dry_run else f"{setup} updated"))
     numbers = {key: v for key, v in vars(fit).items() if not hasattr(v, "__array_ufunc__")}
     if series:
         rows.insert(-1, ("Amplitudes", str(series)))
         numbers |= series.summary()
-    report(as_json, numbers | {"columns": used, "doubts": fit.doubts}, rows)
+    return numbers | {"columns": used, "doubts": fit.doubts}, rows

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import spintoc
 from spintoc import lab
 from spintoc.cli import _options as opt
-from spintoc.cli._terminal import report
+from spintoc.cli._terminal import Report
 from spintoc.errors import InputError
 from spintoc.units import format_si
 
@@ -20,8 +20,7 @@ def cnot(
     control: Annotated[int, opt.target("Which spin controls: 1 or 2.")] = 1,
     sample_rate: Annotated[str, opt.hardware("Of the waveform.")] = "10MHz",
     out: Annotated[Path | None, opt.output("Save the waveform (.csv, .npz, .mat).")] = None,
-    as_json: opt.Json = False,
-) -> None:
+) -> Report:
     """Build a CNOT from time-optimal pulses, and compare it with composite ones.
 
     `spintoc design --gates CNOT` gives a shorter and far more exact one.
@@ -44,7 +43,7 @@ def cnot(
     rows.append(("Shorter and more exact", better))
     if out:
         lab.write_waveform(out, ours, comments=[f"CNOT with spin {control} as control"])
-    report(as_json, summary, rows)
+    return summary, rows
 
 
 def _figures(gate: Any) -> dict[str, Any]:

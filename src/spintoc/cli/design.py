@@ -8,7 +8,7 @@ from spintoc import lab
 from spintoc import plot as figures
 from spintoc.cli import _options as opt
 from spintoc.cli._problem import ProblemOptions
-from spintoc.cli._terminal import no_effect, progress_bar, report
+from spintoc.cli._terminal import Report, no_effect, progress_bar
 from spintoc.errors import InputError
 from spintoc.runtime.atomic_files import all_or_nothing
 from spintoc.units import positive_si
@@ -40,17 +40,12 @@ def design(
     ] = None,
     events: opt.EventsOut = None,
     plot: opt.Plot = None,
-    as_json: opt.Json = False,
-) -> None:
+) -> Report:
     """Find the shortest pulse for gates or states, within the hardware's limits.
 
     Example:
         spintoc design --spins 1H,13C --gates y180,I --max-field 500uT --out pulse.json
     """
-    from spintoc.lab.tables.writer import require_table_name
-
-    opt.keep_inputs([problem.setup], [*(out or []), events, plot])
-    require_table_name(events)
     wanted_gap = None if gap is None else positive_si(gap, "fraction", "gap")
     given = problem.keywords()
     if composite:
@@ -84,4 +79,4 @@ def design(
                 lab.write_waveform(path, pulse.waveform, comments=notes, progress=progress)
         if plot:
             figures.save_figure(figures.plot_pulse(pulse), plot)
-    report(as_json, summary, rows)
+    return summary, rows

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import spintoc
 from spintoc import lab, sim
 from spintoc.cli import _options as opt
-from spintoc.cli._terminal import no_effect, progress_bar, report
+from spintoc.cli._terminal import Report, no_effect, progress_bar
 from spintoc.errors import InputError
 from spintoc.runtime.atomic_files import all_or_nothing
 from spintoc.units import format_si
@@ -34,8 +34,7 @@ def export(
     points: Annotated[int | None, opt.method("For .seq: points to acquire, or 16384.")] = None,
     dwell: Annotated[str | None, opt.method("For .seq: the time between them, or 250us.")] = None,
     dead_time: Annotated[str | None, opt.method("For .seq: wait after the ring-down.")] = None,
-    as_json: opt.Json = False,
-) -> None:
+) -> Report:
     """Write a pulse in tesla, in generator volts, or as a sequence for NMRduino.
 
     Example:
@@ -45,7 +44,6 @@ def export(
 
     if not (out or events):
         raise InputError("Name a file to write: --out for the samples, or --events for a table.")
-    opt.keep_inputs([pulse, setup], [out, events])
     bench = lab.load_setup(setup) if setup else None
     given = opt.read_pulse(pulse, bench.sample_rate if bench else None)
     acquisition: dict[str, Any] = {"points": points, "dwell": dwell, "dead_time": dead_time}
@@ -57,15 +55,11 @@ def export(
         with all_or_nothing():
             wait = lab.write_nmrduino(out, given, bench, **asked)
             infidelity = sim.simulate(given, bench, gates).infidelity
-        return report(
-            as_json,
-            {"total_infidelity": infidelity, "acquires_after_s": wait, "files": [str(out)]},
-            [
-                ("Infidelity", f"{infidelity:.2g} (simulated, on the whole set-up)"),
-                ("Acquires", f"{format_si(wait, 's')} after the pulse"),
-                ("Written", f"{out}, in a format that has not met the hardware"),
-            ],
-        )
+        return {"total_infidelity": infidelity, "acquires_after_s": wait, "files": [str(out)]}, [
+            ("Infidelity", f"{infidelity:.2g} (simulated, on the whole set-up)"),
+            ("Acquires", f"{format_si(wait, 's')} after the pulse"),
+            ("Written", f"{out}, in a format that has not met the hardware"),
+        ]
     no_effect("unless --out is a .seq file", **acquisition)
     summary: dict[str, Any] = {}
     rows = []
@@ -117,4 +111,4 @@ def export(
         paths += lab.write_waveform(events, samples, events=True) if events else []
     files = [str(path) for path in paths]
     rows += [("Written", ", ".join(files)), ("Holding", repr(samples))]
-    report(as_json, summary | {"files": files, "samples": len(samples)}, rows)
+    return summary | {"files": files, "samples": len(samples)}, rows

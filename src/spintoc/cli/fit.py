@@ -7,7 +7,7 @@ from spintoc import lab
 from spintoc import plot as figures
 from spintoc.cli import _measured as measured
 from spintoc.cli import _options as opt
-from spintoc.cli._terminal import no_effect, progress_bar, report
+from spintoc.cli._terminal import Report, no_effect, progress_bar
 from spintoc.errors import InputError
 from spintoc.runtime.atomic_files import all_or_nothing
 
@@ -24,12 +24,10 @@ def fit(
         Path,
         opt.argument("A table, .lvm, .npy, .npz, .mat, .wav, NMRduino .dat, or folder of scans."),
     ],
+    reading: measured.Reading,
     setup: Annotated[
         str | None, opt.hardware("Fit J, relaxation and residual field of this set-up's sample.")
     ] = None,
-    time_unit: measured.TimeUnit = None,
-    sample_rate: measured.SampleRate = None,
-    channel: measured.Channel = None,
     skip: Annotated[
         str | None,
         opt.method(
@@ -40,8 +38,7 @@ def fit(
     update: Annotated[bool, opt.output("Write what was determined to the set-up file.")] = False,
     force: measured.Force = False,
     plot: opt.Plot = None,
-    as_json: opt.Json = False,
-) -> None:
+) -> Report:
     """Find the lines in a measured signal, and what they say of the sample.
 
     Example:
@@ -52,10 +49,9 @@ def fit(
     if update and not (setup and Path(setup).is_file()):
         raise InputError("--update needs a set-up file to write to. Give it with --setup.")
     no_effect("without --update", force=force and not update)
-    opt.keep_inputs([signal, setup], [plot])
     bench = lab.load_setup(setup) if setup else None
     with progress_bar("Reading") as progress:
-        read = recorded(signal, time_unit, sample_rate, channel, progress)
+        read = recorded(signal, **vars(reading), progress=progress)
     try:
         with progress_bar("Fitting"):
             found = lab.fit_signal(read.time, read.values, skip=skip)
@@ -80,7 +76,7 @@ def fit(
         summary["sample"] = _sample_summary(sample) | {"updated": update}
         saved = f"{setup} updated" if update else "left as it was; --update writes to it"
         rows += [*sample.rows(), ("Set-up file", saved)]
-    report(as_json, summary, rows)
+    return summary, rows
 
 
 def _signal_summary(found: "SignalFit") -> dict[str, Any]:

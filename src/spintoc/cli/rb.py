@@ -11,7 +11,7 @@ from spintoc import lab, sim
 from spintoc import plot as figures
 from spintoc.cli import _measured as measured
 from spintoc.cli import _options as opt
-from spintoc.cli._terminal import no_effect, progress_bar, report
+from spintoc.cli._terminal import Report, no_effect, progress_bar, read_from
 from spintoc.errors import InputError
 from spintoc.runtime.atomic_files import all_or_nothing, new_folder
 from spintoc.units import positive_si, to_si
@@ -46,7 +46,6 @@ def rb(
     ] = None,
     out: opt.TableOut = None,
     plot: opt.Plot = None,
-    as_json: opt.Json = False,
     line: Annotated[
         str | None, opt.source("The signals' line, such as 222Hz; by default the strongest.")
     ] = None,
@@ -54,10 +53,9 @@ def rb(
         str | None,
         opt.source("The share of that line that stays when the spin is depolarised, such as -34%."),
     ] = None,
-    time_unit: measured.TimeUnit = None,
-    sample_rate: measured.SampleRate = None,
-    channel: measured.Channel = None,
-) -> None:
+    *,
+    reading: measured.Reading,
+) -> Report:
     """Simulate randomized benchmarking, or fit a measured decay.
 
     Example:
@@ -65,7 +63,7 @@ def rb(
     """
     from spintoc.lab.signals.series import as_decay
     from spintoc.lab.tables.measurements import decay_columns, listed_files
-    from spintoc.lab.tables.writer import require_table_name, write_table
+    from spintoc.lab.tables.writer import write_table
     from spintoc.sim.benchmarking import LENGTHS
 
     if bool(setup) == bool(data):
@@ -76,19 +74,16 @@ def rb(
         sources = {name: context.get_parameter_source(name) for name in _FOR_SIMULATION}
         given = {name: bool(where and where.name != "DEFAULT") for name, where in sources.items()}
         no_effect("with --data, which simulates nothing", **given)
-    opt.keep_inputs([setup, data], [out, plot])
-    require_table_name(out)
     source = "from the table" if data else "simulated"
     used: dict[str, str] = {}
-    reading = {"time_unit": time_unit, "sample_rate": sample_rate, "channel": channel}
     listing, series = listed_files(data, "length") if data else None, None
     if not listing:
-        no_effect("without a table of signal files", line=line, floor=floor, **reading)
+        no_effect("without a table of signal files", line=line, floor=floor, **vars(reading))
     with new_folder(waveforms), all_or_nothing():
         if listing:
             near = None if line is None else positive_si(line, "frequency", "--line")
             level = None if floor is None else to_si(floor, "fraction", "--floor")
-            series = measured.listed_amplitudes(listing, near, [out, plot], **reading)
+            series = measured.listed_amplitudes(listing, near, [out, plot], reading)
             decay = sim.fit_decay(*as_decay(listing.settings, series, level))
             used = listing.headings
         elif data:
@@ -140,8 +135,8 @@ def rb(
         numbers |= series.summary()
         lines.append(("Amplitudes", str(series)))
     if used:
-        lines.append(("Read from", ", ".join(f"{key} {label!r}" for key, label in used.items())))
-    report(as_json, {"source": source} | numbers, lines)
+        lines.append(read_from(used))
+    return {"source": source} | numbers, lines
 
 
 def _species(setup: "sim.Setup", name: str | None) -> int:

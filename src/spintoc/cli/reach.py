@@ -3,10 +3,12 @@
 from pathlib import Path
 from typing import Annotated
 
+import typer
+
 import spintoc
 from spintoc import plot as figures
 from spintoc.cli import _options as opt
-from spintoc.cli._terminal import report
+from spintoc.cli._terminal import Report
 from spintoc.errors import InputError, warn
 from spintoc.runtime.atomic_files import all_or_nothing
 
@@ -14,6 +16,7 @@ PLACE = "Explore", 1
 
 
 def reach(
+    context: typer.Context,
     spins: opt.Spins,
     gates: opt.Gates = "y180,I",
     phase: opt.Phase = "free",
@@ -26,8 +29,7 @@ def reach(
     times: Annotated[
         Path | None, opt.output("Save the least time against angle and against ratio.")
     ] = None,
-    as_json: opt.Json = False,
-) -> None:
+) -> Report:
     """Draw what can be reached, and how soon.
 
     Example:
@@ -40,12 +42,11 @@ def reach(
     if (
         not isinstance(geodesic, spintoc.Geodesic)
         or not problem.is_ideal
-        or not (orbits or times or as_json)
+        or not (orbits or times or context.params["as_json"])
     ):
         raise InputError("Name two species, and a figure to save with --orbits or --times.")
     if time is not None and not orbits:
         warn("--time has no effect without --orbits. Add that figure, or leave --time out.")
-    opt.keep_inputs([], [orbits, times])
     with all_or_nothing():
         if orbits:
             figures.save_figure(figures.plot_orbit_space(geodesic, time), orbits)
@@ -58,4 +59,4 @@ def reach(
         "phase": geodesic.phase,
         "files": [str(path) for path in (orbits, times) if path],
     }
-    report(as_json, summary, str(geodesic))
+    return summary, str(geodesic)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from spintoc import plot as figures
 from spintoc.cli import _options as opt
-from spintoc.cli._terminal import progress_bar, report
+from spintoc.cli._terminal import Report, progress_bar
 from spintoc.runtime.atomic_files import all_or_nothing, new_folder, write_text
 
 PLACE = "Explore", 2
@@ -13,8 +13,7 @@ PLACE = "Explore", 2
 
 def reproduce(
     out: Annotated[Path, opt.output("The folder for the figures and the table.")],
-    as_json: opt.Json = False,
-) -> None:
+) -> Report:
     """Recompute the paper's figures, and set its numbers beside ours.
 
     Example:
@@ -43,4 +42,4 @@ def reproduce(
     ]
     rows.append(("Written", f"{FIGURE_COUNT} figures and the table, with reasons, to {out}"))
     claimed = [claim._asdict() | {"agrees": bool(claim.agrees)} for claim in table]
-    report(as_json, {"claims": claimed, "files": list(map(str, files))}, rows)
+    return {"claims": claimed, "files": list(map(str, files))}, rows

@@ -7,7 +7,7 @@ import spintoc
 from spintoc import plot as figures
 from spintoc import sim
 from spintoc.cli import _options as opt
-from spintoc.cli._terminal import no_effect, progress_bar, report
+from spintoc.cli._terminal import Report, no_effect, progress_bar
 from spintoc.errors import InputError
 from spintoc.units import positive_si
 
@@ -26,8 +26,7 @@ def robustness(
     span: Annotated[str, opt.method("The largest amplitude error on an axis.")] = "10%",
     points: Annotated[int, opt.method("Points along each axis.")] = 41,
     plot: opt.Plot = None,
-    as_json: opt.Json = False,
-) -> None:
+) -> Report:
     """Map fidelity over amplitude errors in x, y and z, beside the composite pulse's.
 
     Example:
@@ -39,7 +38,6 @@ def robustness(
     from spintoc.sim.robustness import at_the_sample, uncoupled_system
     from spintoc.waveforms.waveform import as_waveform
 
-    opt.keep_inputs([pulse], [plot])
     if pulse:
         given = opt.read_pulse(pulse)
     elif spins and gates and max_field:
@@ -78,4 +76,4 @@ def robustness(
         (name, f"fidelity 0.99 or more on {share:.1%} of the map (simulated)")
         for name, share in shares.items()
     ]
-    report(as_json, {"share_above_0.99": shares}, rows + notes)
+    return {"share_above_0.99": shares}, rows + notes

@@ -7,7 +7,7 @@ import numpy as np
 
 from spintoc import lab
 from spintoc.cli import _options as opt
-from spintoc.cli._terminal import no_effect, report
+from spintoc.cli._terminal import Report, no_effect
 from spintoc.errors import InputError
 from spintoc.units import to_si
 
@@ -16,7 +16,7 @@ PLACE = "Bench", 4
 
 def scope(
     setup: Annotated[str, opt.hardware("The set-up that stands for the real bench.")],
-    out: Annotated[Path, opt.output("Where to write the trace, as CSV.")],
+    out: Annotated[Path, opt.table_output("Where to write the trace, as CSV.")],
     voltages: Annotated[
         Path | None, opt.argument("A waveform in volts, from `spintoc export`.")
     ] = None,
@@ -25,8 +25,7 @@ def scope(
     ] = None,
     noise: opt.Noise = "0",
     seed: opt.Seed = 0,
-    as_json: opt.Json = False,
-) -> None:
+) -> Report:
     """Simulate the scope trace of a waveform, to rehearse a calibration.
 
     Example:
@@ -34,12 +33,9 @@ def scope(
     """
     from spintoc.lab.calibration.virtual_scope import simulated_trace
     from spintoc.lab.tables.traces import write_trace
-    from spintoc.lab.tables.writer import require_table_name
 
     if bool(voltages) == bool(step):
         raise InputError("Give either a waveform in volts, or --step.")
-    opt.keep_inputs([voltages, setup], [out])
-    require_table_name(out)
     if not to_si(noise, "fraction", "noise"):
         no_effect("without --noise", seed=seed or None)
     bench = lab.load_setup(setup)
@@ -51,4 +47,4 @@ def scope(
     trace = simulated_trace(played, bench, noise, seed)
     write_trace(out, trace, "spintoc trace format 1 (simulated)")
     rows = [("Simulated trace", f"{len(trace.time)} rows of x, y and z, written to {out}")]
-    report(as_json, {"source": "simulated", "files": [str(out)], "samples": len(trace.time)}, rows)
+    return {"source": "simulated", "files": [str(out)], "samples": len(trace.time)}, rows

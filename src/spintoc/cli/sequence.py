@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import spintoc
 from spintoc import lab
 from spintoc.cli import _options as opt
-from spintoc.cli._terminal import progress_bar, report
+from spintoc.cli._terminal import Report, progress_bar
 
 if TYPE_CHECKING:
     from spintoc.waveforms.waveform import Waveform
@@ -28,8 +28,7 @@ def sequence(
     sample_rate: Annotated[
         str | None, opt.hardware("For square pulses alone; by default 10MHz.")
     ] = None,
-    as_json: opt.Json = False,
-) -> None:
+) -> Report:
     """Join pulses and free evolution into one waveform.
 
     Example:
@@ -37,7 +36,6 @@ def sequence(
         spintoc sequence pulse.json 20us --repeat 10 --out train.csv
         spintoc sequence x:100uT:20us 1ms y:-100uT:20us --out two.events.csv
     """
-
     suffixes = (".json", ".csv", ".txt", ".tsv", ".dat", ".npz", ".mat", ".arb")
     read = [part for part in parts if part.lower().endswith(suffixes)]
     opt.keep_inputs(read, [out])
@@ -50,7 +48,7 @@ def sequence(
     summary = {"files": written, "samples": len(waveform), "duration_s": waveform.duration}
     summary |= {"sample_rate_Hz": waveform.sample_rate, "peak_T": waveform.peak, "repeat": repeat}
     summary |= {label.lower().replace(" ", "_"): text for label, text in notes}
-    report(as_json, summary, [("Written", ", ".join(written)), ("Holding", repr(waveform)), *notes])
+    return summary, [("Written", ", ".join(written)), ("Holding", repr(waveform)), *notes]
 
 
 def _at_one_rate(names: list[str], sample_rate: str | None) -> "dict[str, Waveform]":

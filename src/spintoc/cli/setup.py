@@ -5,7 +5,7 @@ from typing import Annotated
 
 from spintoc import lab
 from spintoc.cli import _options as opt
-from spintoc.cli._terminal import report
+from spintoc.cli._terminal import Report
 from spintoc.errors import InputError
 from spintoc.runtime.atomic_files import write_text
 
@@ -16,8 +16,7 @@ _OTHER_FORMATS = (".json", ".yaml", ".yml", ".csv", ".npz", ".mat", ".xlsx", ".a
 def setup(
     source: Annotated[str, opt.argument("A set-up file, or the preset 'paper'.")],
     out: Annotated[Path | None, opt.output("Copy it to a new file, to edit.")] = None,
-    as_json: opt.Json = False,
-) -> None:
+) -> Report:
     """Check a set-up and print it, or start your own from it.
 
     Example:
@@ -34,4 +33,4 @@ def setup(
     if out:
         write_text(out, text)
     summary = {"setup": setup_to_mapping(checked), "files": [str(out)] if out else []}
-    report(as_json, summary, [("Written", str(out))] if out else "\n".join(text.splitlines()))
+    return summary, [("Written", str(out))] if out else "\n".join(text.splitlines())

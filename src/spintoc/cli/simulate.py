@@ -7,7 +7,7 @@ from typing import Annotated
 from spintoc import lab, sim
 from spintoc import plot as figures
 from spintoc.cli import _options as opt
-from spintoc.cli._terminal import progress_bar, report
+from spintoc.cli._terminal import Report, progress_bar
 from spintoc.runtime.atomic_files import all_or_nothing
 
 PLACE = "Simulate", 2
@@ -22,8 +22,7 @@ def simulate(
     ] = "0.1%",
     plot: opt.Plot = None,
     plot_budget: Annotated[Path | None, opt.output("Save the budget as bars.")] = None,
-    as_json: opt.Json = False,
-) -> None:
+) -> Report:
     """Simulate a waveform on a set-up, and list what limits it, largest first.
 
     Example:
@@ -31,7 +30,6 @@ def simulate(
     """
     from spintoc.goals.operation import Operation
 
-    opt.keep_inputs([pulse, setup], [plot, plot_budget])
     waveform, bench, goal = opt.read_played(pulse, lab.load_setup(setup), gates)
     names = [spin.name for spin in bench.system.spins]
     target = goal.describe(names) if goal else "none stated, so what the waveform ideally does"
@@ -44,29 +42,27 @@ def simulate(
         if plot_budget:
             figures.save_figure(figures.plot_budget(budget), plot_budget)
     average = played.average_gate_fidelity if isinstance(goal, Operation | None) else None
-    report(
-        as_json,
-        {
-            "duration_s": played.drive.duration,
-            "infidelity": played.infidelity,
-            "average_gate_fidelity": average,
-            "target": target,
-            "budget": vars(budget),
-        },
-        [
-            ("Infidelity", f"{played.infidelity:.3g} (simulated)"),
-            *([] if average is None else [("Average gate fidelity", f"{average:.8f}")]),
-            ("Target", target),
-            *(("Shaped for", f"{name}, so present in each line") for name in budget.shaped_for),
-            *((f"  {name} alone", f"{value:.2g}") for name, value in budget.alone.items()),
-            ("  all together", f"{budget.together:.3g}"),
-            (
-                "Ratio error",
-                f"{budget.ratio_error:.2%}, costing at most {_rounded_up(budget.ratio_bound)} "
-                f"alone, or {_rounded_up(budget.ratio_bound_together)} on top of all the rest",
-            ),
-        ],
-    )
+    summary = {
+        "duration_s": played.drive.duration,
+        "infidelity": played.infidelity,
+        "average_gate_fidelity": average,
+        "target": target,
+        "budget": vars(budget),
+    }
+    rows = [
+        ("Infidelity", f"{played.infidelity:.3g} (simulated)"),
+        *([] if average is None else [("Average gate fidelity", f"{average:.8f}")]),
+        ("Target", target),
+        *(("Shaped for", f"{name}, so present in each line") for name in budget.shaped_for),
+        *((f"  {name} alone", f"{value:.2g}") for name, value in budget.alone.items()),
+        ("  all together", f"{budget.together:.3g}"),
+        (
+            "Ratio error",
+            f"{budget.ratio_error:.2%}, costing at most {_rounded_up(budget.ratio_bound)} "
+            f"alone, or {_rounded_up(budget.ratio_bound_together)} on top of all the rest",
+        ),
+    ]
+    return summary, rows
 
 
 def _rounded_up(bound: float) -> str:

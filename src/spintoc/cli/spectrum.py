@@ -9,7 +9,7 @@ from spintoc import lab, sim
 from spintoc import plot as figures
 from spintoc.aliases import Floats, Progress
 from spintoc.cli import _options as opt
-from spintoc.cli._terminal import no_effect, progress_bar, report
+from spintoc.cli._terminal import Report, no_effect, progress_bar
 from spintoc.errors import InputError
 from spintoc.runtime.atomic_files import all_or_nothing
 from spintoc.units import positive_si, whole_number
@@ -46,24 +46,18 @@ def spectrum(
     ] = False,
     lines: Annotated[int, opt.output("The most lines to print; --json has all.")] = 20,
     out: opt.TableOut = None,
-    save_signal: Annotated[Path | None, opt.output("Save the raw signal as CSV.")] = None,
+    save_signal: Annotated[Path | None, opt.table_output("Save the raw signal as CSV.")] = None,
     plot: opt.Plot = None,
-    as_json: opt.Json = False,
-) -> None:
+) -> Report:
     """Simulate the magnetometer's signal and its spectrum.
 
     Example:
         spintoc spectrum pulse.json --setup paper --out spectrum.csv
         spintoc spectrum --setup paper --initial x --detect x --save-signal signal.csv
     """
-    from spintoc.lab.tables.writer import float_rows, require_table_name, write_table
+    from spintoc.lab.tables.writer import float_rows, write_table
     from spintoc.sim.spectra import frequency_range
 
-    opt.keep_inputs([setup, pulse], [out, save_signal, plot])
-    require_table_name(out)
-    require_table_name(save_signal)
-    if out and save_signal and out.resolve() == save_signal.resolve():
-        raise InputError(f"--out and --save-signal are both {out}. Give each its own name.")
     low, high = (0.0, np.inf) if between is None else frequency_range(between)
     most = whole_number(lines, "--lines", 1, 10**6)
     bench, waveform = lab.load_setup(setup), None
@@ -126,7 +120,7 @@ def spectrum(
     rows += [(f"  {frequency:.3f} Hz", f"{amplitude:.4g}") for frequency, amplitude, _ in listed]
     keys = ("frequency_Hz", "amplitude", "phase_rad")
     summary = [dict(zip(keys, line, strict=True)) for line in inside.tolist()]
-    report(as_json, {"lines": summary, "lines_in_all": len(every), "axis": found.axis}, rows)
+    return {"lines": summary, "lines_in_all": len(every), "axis": found.axis}, rows
 
 
 def write_signal(

@@ -3,8 +3,6 @@
 import itertools
 import os
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,10 +11,10 @@ import numpy as np
 from spintoc import lab, sim
 from spintoc import plot as figures
 from spintoc.cli import _options as opt
-from spintoc.cli._terminal import no_effect, progress_bar, report
+from spintoc.cli._terminal import Report, no_effect, progress_bar
 from spintoc.cli.spectrum import write_signal
 from spintoc.errors import InputError, warn
-from spintoc.runtime.atomic_files import all_or_nothing
+from spintoc.runtime.atomic_files import all_or_nothing, new_folder
 from spintoc.units import format_si, positive_si, whole_number
 
 if TYPE_CHECKING:
@@ -40,22 +38,21 @@ def sweep(
     ] = None,
     record: Annotated[str | None, opt.method("Length of each raw signal; 2s.")] = None,
     plot: opt.Plot = None,
-    as_json: opt.Json = False,
-) -> None:
+) -> Report:
     """Simulate the signal against the amplitude of a DC pulse on one axis.
 
     Example:
         spintoc sweep --setup lab.toml --axis x --up-to 5V --out sweep.csv
         spintoc sweep --setup lab.toml --axis x --up-to 5V --points 3 --signals raw --out raw.csv
     """
-    from spintoc.lab.tables.writer import float_rows, require_table_name, write_table
+    from spintoc.lab.tables.writer import float_rows, write_table
 
-    opt.keep_inputs([setup], [out, plot])
-    require_table_name(out)
     if not signals:
         no_effect("without --signals", record=record)
     elif signals.exists() and not signals.is_dir():
         raise InputError(f"--signals: {signals} is a file. Name a folder.")
+    elif not signals.parent.is_dir():
+        raise InputError(f"The folder {signals.parent} does not exist. Make it first.")
     in_volts = up_to.strip().lower().endswith(("v", "volt", "volts"))
     top = positive_si(up_to, "voltage" if in_volts else "field", "--up-to")
     amplitudes = np.linspace(0, top, whole_number(points, "points", 2, 10_000))
@@ -75,46 +72,30 @@ def sweep(
     heading = f"amplitude_{found.unit}"
     meaning = f"starting amplitude of the line after {transfer} transfer"
     stem, listing = _own_names(signals, found.axis, out) if signals else ("", None)
-    with _folder(signals), all_or_nothing():
+    with new_folder(signals), all_or_nothing():
         if signals and listing:
             _write_signals(found, signals, stem, listing)
         elif out:
-            rows = float_rows(np.column_stack([amplitudes, found.signal]))
+            table = float_rows(np.column_stack([amplitudes, found.signal]))
             notes = ["spintoc sweep format 1 (simulated)", f"signal is the {meaning}"]
-            write_table(out, [heading, "signal"], rows, notes)
+            write_table(out, [heading, "signal"], table, notes)
         if plot:
             figures.save_figure(figures.plot_dc_sweep(found), plot)
     best = format_si(amplitudes[found.signal.argmax()], found.unit)
-    report(
-        as_json,
-        {
-            "frequency_Hz": found.frequency,
-            heading: amplitudes.tolist(),
-            "signal": found.signal.tolist(),
-        }
-        | ({"signal_table": str(listing)} if listing else {}),
-        [
-            ("Line", f"{found.frequency:.3f} Hz"),
-            ("Signal", f"the {meaning}, as a share of the magnetisation"),
-            ("Largest signal", f"{found.signal.max():.3g} at {best} (simulated)"),
-            *[("Raw signals", f"in {signals}, listed in {listing}")] * bool(listing),
-        ],
-    )
-
-
-@contextmanager
-def _folder(path: Path | None) -> Iterator[None]:
-    """Make a folder if it is missing, and take it away again if it stays empty."""
-    new = path if path and not path.exists() else None
-    if new:
-        if not new.parent.is_dir():
-            raise InputError(f"The folder {new.parent} does not exist. Make it first.")
-        new.mkdir()
-    try:
-        yield
-    finally:
-        if new and not any(new.iterdir()):
-            new.rmdir()
+    summary = {
+        "frequency_Hz": found.frequency,
+        heading: amplitudes.tolist(),
+        "signal": found.signal.tolist(),
+    }
+    rows = [
+        ("Line", f"{found.frequency:.3f} Hz"),
+        ("Signal", f"the {meaning}, as a share of the magnetisation"),
+        ("Largest signal", f"{found.signal.max():.3g} at {best} (simulated)"),
+    ]
+    if listing:
+        summary["signal_table"] = str(listing)
+        rows.append(("Raw signals", f"in {signals}, listed in {listing}"))
+    return summary, rows
 
 
 def _own_names(folder: Path, axis: str, out: Path | None) -> tuple[str, Path]:

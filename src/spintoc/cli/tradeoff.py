@@ -6,7 +6,7 @@ import spintoc
 from spintoc import plot as figures
 from spintoc.cli import _options as opt
 from spintoc.cli._problem import ProblemOptions
-from spintoc.cli._terminal import progress_bar, report
+from spintoc.cli._terminal import Report, progress_bar
 from spintoc.units import format_si
 
 PLACE = "Design", 2
@@ -18,14 +18,12 @@ def tradeoff(
         str, opt.method("The infidelities to design for.")
     ] = "1e-2,1e-3,1e-4,1e-5,1e-6",
     plot: opt.Plot = None,
-    as_json: opt.Json = False,
-) -> None:
+) -> Report:
     """Show how long the pulse must be for each infidelity, to choose between them.
 
     Example:
         spintoc tradeoff --spins 1H,13C --gates y180,I --coil-limit 5G --infidelities "1e-2,1e-3"
     """
-    opt.keep_inputs([problem.setup], [plot])
     limits = opt.numbers(infidelities, "infidelities")
     with progress_bar("Designing") as progress:
         pulses = spintoc.length_tradeoff(
@@ -40,4 +38,4 @@ def tradeoff(
         for p in pulses
     }
     rows = [(f"Infidelity {limit:g}", found.get(limit, "not reached")) for limit in limits]
-    report(as_json, {"pulses": [pulse.summary() for pulse in pulses]}, rows)
+    return {"pulses": [pulse.summary() for pulse in pulses]}, rows

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from spintoc import lab
 from spintoc.cli import _options as opt
-from spintoc.cli._terminal import no_effect, progress_bar, report
+from spintoc.cli._terminal import Report, no_effect, progress_bar
 from spintoc.errors import InputError, warn
 
 if TYPE_CHECKING:
@@ -28,8 +28,7 @@ def upload(
     dry_run: Annotated[bool, opt.output("Print the commands and connect to nothing.")] = False,
     timeout: Annotated[str | None, opt.hardware("How long to wait for an answer; 30s.")] = None,
     backend: Annotated[str | None, opt.hardware('The VISA library, such as "@py".')] = None,
-    as_json: opt.Json = False,
-) -> None:
+) -> Report:
     """Load Keysight 33500 generators. Not yet tried on real hardware.
 
     It takes the 33511B, 33512B, 33521A, 33521B, 33522A and 33522B. Switching an output on or off
@@ -57,8 +56,7 @@ def upload(
     if dry_run:
         no_effect("with --dry-run, which connects to nothing", timeout=timeout, backend=backend)
         commands = lab.upload_commands(volts, channels, **options)
-        report(as_json, {"commands": commands}, "\n".join(commands))
-        return
+        return {"commands": commands}, "\n".join(commands)
     options |= {"timeout": "30s" if timeout is None else timeout, "backend": backend or ""}
     try:
         with progress_bar("Uploading") as progress:
@@ -70,11 +68,9 @@ def upload(
         "on, waiting for the external trigger" if output_on else "off; --output-on switches them on"
     )
     glitch = "Switching an output may have put a glitch of about 1 ms on its coil."
-    report(
-        as_json,
-        {"generators": found, "outputs_on": output_on},
-        [*found.items(), ("Outputs", outputs), ("Note", glitch)],
-    )
+    summary = {"generators": found, "outputs_on": output_on}
+    rows = [*found.items(), ("Outputs", outputs), ("Note", glitch)]
+    return summary, rows
 
 
 def _calibration(setup: "Setup") -> list[str]:

@@ -7,7 +7,7 @@ import spintoc
 from spintoc import lab
 from spintoc import plot as figures
 from spintoc.cli import _options as opt
-from spintoc.cli._terminal import no_effect, progress_bar, report
+from spintoc.cli._terminal import Report, no_effect, progress_bar
 from spintoc.errors import InputError, warn
 from spintoc.units import format_si
 
@@ -35,8 +35,7 @@ def verify(
     ] = None,
     separate_triggers: Annotated[bool, opt.source("The three traces share no time base.")] = False,
     plot: opt.Plot = None,
-    as_json: opt.Json = False,
-) -> None:
+) -> Report:
     """Find the gate that measured traces really apply, and its infidelity.
 
     Example:
@@ -49,7 +48,6 @@ def verify(
         raise InputError("The traces need a scale. Give a calibrated --setup, or --scale.")
     if scale and not gates:
         no_effect("beside --scale, since only the scope's scale is taken from it", setup=setup)
-    opt.keep_inputs([design, setup, *traces], [plot])
     bench = lab.load_setup(setup) if setup and (gates or not scale) else None
     pulse = opt.read_any(design, bench.sample_rate if bench else None)
     purpose = verifiable_purpose(pulse, gates, bench)
@@ -87,31 +85,29 @@ def verify(
     timing = (
         "on one time base" if found.shared_time_base else "each aligned alone, so skew goes unseen"
     )
-    report(
-        as_json,
-        {
-            "infidelity": found.infidelity,
-            "noise_floor": found.noise_floor,
-            "gates": applied,
-            "target": purpose.rows()[0][1],
-            "delays_s": found.delays.tolist(),
-            "channels": used,
-            "unseen": _UNSEEN,
-        },
-        [
-            (
-                "Infidelity",
-                f"{found.infidelity:.2g} (scope noise adds about {found.noise_floor:.1g})",
-            ),
-            purpose.rows()[0],
-            ("Coupling", f"that of {sample}" if sample.pairs else "left out, as in the design"),
-            *[("Residual field", "included, as in the design")] * bool(sample.residual_field.any()),
-            *_spin_rows(goal, sample, found.gates),
-            ("Channels", ", ".join(f"{axis} from {name}" for axis, name in used.items())),
-            ("Pulse starts at", f"{starts} ({timing})"),
-            ("A scope cannot see", _UNSEEN),
-        ],
-    )
+    summary = {
+        "infidelity": found.infidelity,
+        "noise_floor": found.noise_floor,
+        "gates": applied,
+        "target": purpose.rows()[0][1],
+        "delays_s": found.delays.tolist(),
+        "channels": used,
+        "unseen": _UNSEEN,
+    }
+    rows = [
+        (
+            "Infidelity",
+            f"{found.infidelity:.2g} (scope noise adds about {found.noise_floor:.1g})",
+        ),
+        purpose.rows()[0],
+        ("Coupling", f"that of {sample}" if sample.pairs else "left out, as in the design"),
+        *[("Residual field", "included, as in the design")] * bool(sample.residual_field.any()),
+        *_spin_rows(goal, sample, found.gates),
+        ("Channels", ", ".join(f"{axis} from {name}" for axis, name in used.items())),
+        ("Pulse starts at", f"{starts} ({timing})"),
+        ("A scope cannot see", _UNSEEN),
+    ]
+    return summary, rows
 
 
 def _spin_rows(
