@@ -1,6 +1,5 @@
 """Square pulses as a table of start, length, coil and field or voltage (docs/files.md)."""
 
-import itertools
 import math
 import re
 from collections.abc import Iterator, Sequence
@@ -17,7 +16,7 @@ from spintoc.lab.instruments.voltages import Voltages
 from spintoc.lab.tables.cells import quantity
 from spintoc.lab.tables.headings import name_and_unit
 from spintoc.lab.tables.notes import noted
-from spintoc.lab.tables.table import HEAD_ROWS, Header, Table
+from spintoc.lab.tables.table import Header, Table
 from spintoc.lab.tables.text import FileName, require_format
 from spintoc.lab.tables.unused import check_unused
 from spintoc.lab.tables.writer import write_table
@@ -86,14 +85,10 @@ def write_events(
 
 def holds_events(table: Table) -> bool:
     """Say whether a row heads a coil and a field, which no table of samples has."""
-    for row in itertools.islice(table.rows(comments=True), HEAD_ROWS):
+    for row in table.top(comments=True):
         names = {name_and_unit(cell)[0] for cell in row.cells[:50] if len(cell) < 50}
-        if (
-            not any(map(quantity, row.cells))
-            and names & _COLUMNS["coil"]
-            and names & _COLUMNS["field"]
-            and names & _TIMES
-        ):
+        named = all(names & wanted for wanted in (_COLUMNS["coil"], _COLUMNS["field"], _TIMES))
+        if named and not any(map(quantity, row.cells)):
             return True
         if not row.commented and len(row.cells) > 3 and all(map(quantity, row.cells)):
             break
@@ -133,7 +128,7 @@ def read_events(table: Table, usual_rate: float | None = None) -> Waveform | Vol
 
 def _checked_units(table: Table, header: Header) -> Kind:
     """Return whether the levels are fields or voltages."""
-    kinds = {key: unit and unit[0] for key, unit in header.units.items() if key != "coil"}
+    kinds = {key: column.kind for key, column in header.columns.items() if key != "coil"}
     level = kinds.pop("field")
     if not kinds.keys() & {"length", "end"}:
         raise table.error(

@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from spintoc.aliases import Floats, Progress, QuantityLike
+from spintoc.aliases import Progress, QuantityLike
 from spintoc.errors import InputError, warn
-from spintoc.goals.purpose import Purpose
 from spintoc.hardware.setup import Setup
 from spintoc.lab.formats.arb import read_arb, write_arb
 from spintoc.lab.formats.event_tables import holds_events, names_events, read_events, write_events
@@ -25,6 +24,7 @@ from spintoc.lab.formats.trains import train_from_stored, train_to_stored
 from spintoc.lab.instruments.voltages import Voltages
 from spintoc.lab.tables.headings import name_and_unit
 from spintoc.lab.tables.notes import noted
+from spintoc.lab.tables.recordings import readable
 from spintoc.lab.tables.table import MAX_BYTES, Table
 from spintoc.lab.tables.text import FileName, checked_file, require_format
 from spintoc.lab.tables.unused import check_unused, check_unused_keys
@@ -32,7 +32,7 @@ from spintoc.lab.tables.writer import float_rows, write_table
 from spintoc.runtime.atomic_files import as_path, atomic_path
 from spintoc.units import positive_si
 from spintoc.waveforms.train import Train
-from spintoc.waveforms.waveform import AXES, Waveform, WaveformLike, as_waveform
+from spintoc.waveforms.waveform import AXES, Waveform, WaveformLike, as_waveform, three_axis_samples
 
 FORMAT = 2  # written only for a train that is stored as one repeat; all else is format 1
 _COLUMNS = {"time_s": {"time", "t"}} | {
@@ -62,7 +62,7 @@ def write_waveform(
         raise InputError('comments: give a list of lines of text, such as ["first", "second"].')
     if events or names_events(path):
         write_events(path, waveform, comments)
-        return [Path(path)]
+        return [path]
     train, version = "", 1
     if isinstance(waveform, Voltages):
         key, samples, headings = "volts_V", waveform.volts, [f"v{axis}_V" for axis in AXES]
@@ -75,7 +75,7 @@ def write_waveform(
         else:
             samples = waveform.field
     purpose = waveform.purpose
-    suffix, rate = Path(path).suffix.lower(), waveform.sample_rate
+    suffix, rate = path.suffix.lower(), waveform.sample_rate
     time = np.arange(len(samples)) / rate
     arrays: dict[str, Any] = {"format": version, "sample_rate_Hz": rate}
     if purpose and suffix in (".npz", ".mat"):
@@ -108,7 +108,7 @@ def write_waveform(
         raise InputError("A .seq file needs a set-up. Use `spintoc export`, or lab.write_nmrduino.")
     else:
         raise InputError(f"Cannot tell the format of {path}. End it in .csv, .npz, .mat or .arb.")
-    return [Path(path)]
+    return [path]
 
 
 def read_waveform(
@@ -134,37 +134,20 @@ def read_waveform(
     arrays, names = _read_arrays(checked_file(path, MAX_BYTES))
     scalars = {key: value.item() for key, value in arrays.items() if value.size == 1}
     require_format(scalars.get("format", FORMAT), FORMAT, path)
-    for key, kind in (("field_T", Waveform), ("volts_V", Voltages)):
-        if key in arrays and "sample_rate_Hz" in scalars:
-            found = kind(arrays[key], scalars["sample_rate_Hz"])
-            _check_other_arrays(path, arrays, names, found.sample_rate)
-            played = _with_train(
-                found, str(scalars.get("train", "")), scalars.get("format", 1), path
-            )
-            if "purpose" not in arrays:
-                return played
-            text, remedy = str(scalars.get("purpose")), "remove its array 'purpose'"
-            purpose = purpose_from_text(text, _samples(found), found.sample_rate, path, remedy)
-            return _with_purpose(played, purpose)
-    raise InputError(f"{path} needs the arrays sample_rate_Hz, and field_T or volts_V.")
-
-
-def _samples(found: Waveform | Voltages) -> Floats:
-    return found.volts if isinstance(found, Voltages) else found.field
-
-
-def _with_train(
-    found: Waveform | Voltages, notes: str, version: int, path: FileName
-) -> Waveform | Voltages:
-    return (
-        train_from_stored(found, notes, version < 2, path) if isinstance(found, Waveform) else found
-    )
-
-
-def _with_purpose(found: Waveform | Voltages, purpose: Purpose | None) -> Waveform | Voltages:
-    if isinstance(found, Voltages):
-        return Voltages(found.volts, found.sample_rate, purpose)
-    return found.labelled(purpose)
+    key = "field_T" if "field_T" in arrays else "volts_V"
+    if key not in arrays or "sample_rate_Hz" not in scalars:
+        raise InputError(f"{path} needs the arrays sample_rate_Hz, and field_T or volts_V.")
+    samples = three_axis_samples(arrays[key], "field" if key == "field_T" else "voltage")
+    rate = positive_si(scalars["sample_rate_Hz"], "frequency", "sample rate")
+    _check_other_arrays(path, arrays, names, rate)
+    purpose = None
+    if "purpose" in arrays:
+        text, remedy = str(scalars.get("purpose")), "remove its array 'purpose'"
+        purpose = purpose_from_text(text, samples, rate, path, remedy)
+    if key == "volts_V":
+        return Voltages(samples, rate, purpose)
+    note, version = str(scalars.get("train", "")), scalars.get("format", 1)
+    return train_from_stored(Waveform(samples, rate), note, version < 2, path).labelled(purpose)
 
 
 def _check_other_arrays(
@@ -183,7 +166,7 @@ def _check_other_arrays(
 
 def _read_arrays(path: Path) -> tuple[Mapping[str, Any], list[str]]:
     """Return the arrays that are used, and the names of all."""
-    try:
+    with readable(path):
         if path.suffix.lower() == ".mat":
             from scipy.io import loadmat, whosmat
 
@@ -196,24 +179,20 @@ def _read_arrays(path: Path) -> tuple[Mapping[str, Any], list[str]]:
                 raise ValueError("it unpacks to over 4 GB")
         with np.load(path, allow_pickle=False) as stored:
             return {key: stored[key] for key in _ARRAYS if key in stored}, list(stored)
-    except Exception as error:  # both readers raise many types on a damaged file
-        raise InputError(
-            f"Cannot read {path}: {error}. Save it again with plain numeric arrays (in MATLAB, "
-            "with -v7)."
-        ) from None
 
 
 def _read_table(table: Table) -> Waveform | Voltages:
     notes = " ".join(table.comments).lower()
-    if version := re.search(r"spintoc waveform format (\d+)", notes):
-        require_format(int(version[1]), FORMAT, table.path)
+    stated = re.search(r"spintoc waveform format (\d+)", notes)
+    version = int(stated[1]) if stated else 1
+    require_format(version, FORMAT, table.path)
     if "spintoc trace format" in notes:
         warn(
             f"{table.path} is a scope's trace, and is taken here for what the generator plays. To "
             "score a trace, use `spintoc verify`."
         )
     header = table.header(_COLUMNS)
-    clock, *axes = ((unit or [None])[0] for unit in map(header.units.get, _COLUMNS))
+    clock, *axes = (header.columns[key].kind for key in _COLUMNS)
     if clock != "time" or set(axes) not in ({"field"}, {"voltage"}):
         raise table.error(
             header.first_line - 1,
@@ -221,7 +200,7 @@ def _read_table(table: Table) -> Waveform | Voltages:
             "time_s,vx_V,vy_V,vz_V.",
         )
     columns, lines = table.columns(header)
-    time, *samples = (columns[key] for key in _COLUMNS)
+    time, *levels = (columns[key] for key in _COLUMNS)
     derived = [cell for cell in header.head.names.cells if name_and_unit(cell)[0] in _MAGNITUDE]
     check_unused(table, header, _INSTEAD, known=derived)
     try:
@@ -244,7 +223,9 @@ def _read_table(table: Table) -> Waveform | Voltages:
         raise InputError(
             f"{table.path} has too few rows to tell its sample rate. Give two or more."
         )
-    found = (Waveform if axes[0] == "field" else Voltages)(np.column_stack(samples), rate)
-    purpose = purpose_from_notes(table.comments, _samples(found), rate, table.path)
-    played = _with_train(found, notes, int(version[1]) if version else 1, table.path)
-    return _with_purpose(played, purpose)
+    samples = np.column_stack(levels)
+    purpose = purpose_from_notes(table.comments, samples, rate, table.path)
+    if axes[0] == "voltage":
+        return Voltages(samples, rate, purpose)
+    whole = version < 2
+    return train_from_stored(Waveform(samples, rate), notes, whole, table.path).labelled(purpose)

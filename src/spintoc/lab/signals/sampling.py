@@ -13,13 +13,12 @@ _BREAK = 5.0  # times rougher than all that follows
 
 
 class Sampling(NamedTuple):
-    """The rows that are used, their places on an even grid, and the times that they may have.
+    """The samples' places on an even grid, and the times that they may have.
 
     `clocks` holds times in seconds under 'even' and, if the stamps stray from that grid, under
     'stamps'. `step_error` is the standard error of `step`, as a fraction of it.
     """
 
-    rows: Ints
     places: Ints
     clocks: dict[str, Floats]
     step: float
@@ -27,15 +26,14 @@ class Sampling(NamedTuple):
 
     def after(self, first: int) -> "Sampling":
         """Return the sampling from a row on."""
-        kept = self.rows >= first
-        if kept.sum() < FEWEST_SAMPLES:
+        places = self.places[first:]
+        if len(places) < FEWEST_SAMPLES:
             raise InputError(
-                f"Only {kept.sum()} samples follow the dead time, and a fit needs "
+                f"Only {len(places)} samples follow the dead time, and a fit needs "
                 f"{FEWEST_SAMPLES}. Record for longer, or skip less."
             )
-        places = self.places[kept]
-        clocks = {name: times[kept] for name, times in self.clocks.items()}
-        return self._replace(rows=self.rows[kept], places=places - places[0], clocks=clocks)
+        clocks = {name: times[first:] for name, times in self.clocks.items()}
+        return self._replace(places=places - places[0], clocks=clocks)
 
 
 def sampling_of(stamps: Floats) -> Sampling:
@@ -46,7 +44,7 @@ def sampling_of(stamps: Floats) -> Sampling:
     if step > 0 and abs(stamps - even).max() < _MOST_JITTER * step:
         stray = float(np.std(stamps - even) / step)
         clocks = {"even": even} | ({"stamps": stamps} if stray > 1e-6 else {})
-        return Sampling(rows, rows, clocks, float(step), stray * (12 / len(rows) ** 3) ** 0.5)
+        return Sampling(rows, clocks, float(step), stray * (12 / len(rows) ** 3) ** 0.5)
     steps = np.diff(stamps)
     usual = float(np.median(stamps[20:] - stamps[:-20]) / 20)
     if usual <= 0 or steps.min() < -usual:
@@ -67,7 +65,7 @@ def sampling_of(stamps: Floats) -> Sampling:
     step, start = np.polyfit(places, stamps - stamps[0], 1)
     if abs(stamps - stamps[0] - start - step * places).max() > 0.002 * np.ptp(stamps) + 2 * step:
         raise InputError("The sample rate changes. Fit a stretch that was recorded at one rate.")
-    return Sampling(rows, places, {"stamps": stamps}, float(step), 0.0)
+    return Sampling(places, {"stamps": stamps}, float(step), 0.0)
 
 
 def dead_samples(values: Floats) -> int:

@@ -1,6 +1,6 @@
 """Finding a model's parts: take the highest peak that is left, and ask what explains it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -145,7 +145,7 @@ def neighbours(model: SignalModel, line: Resonance) -> list[Part]:
     return near
 
 
-def _groups(model: SignalModel) -> Iterator[Sequence[Part]]:
+def _groups(model: SignalModel) -> list[list[Part]]:
     """Split the parts into sets that can be fitted apart."""
     groups: list[list[Part]] = [[model.mains]] if model.mains else []
     for line in model.lines:
@@ -153,7 +153,7 @@ def _groups(model: SignalModel) -> Iterator[Sequence[Part]]:
         joined = [group for group in groups if any(part in group for part in near)]
         groups = [group for group in groups if group not in joined]
         groups.append(list(dict.fromkeys([*(part for group in joined for part in group), *near])))
-    return iter(groups)
+    return groups
 
 
 def _polished(model: SignalModel) -> dict[Part, PartialFit]:

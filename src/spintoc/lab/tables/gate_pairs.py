@@ -89,8 +89,7 @@ def read_gate_pairs(path: FileName, progress: Progress | None = None) -> GatePai
             f"The name {garbled!r} looks like text in another code page than Windows-1252. To "
             f"keep such names, save {path} as UTF-8."
         )
-    headings = {key: column.label for key, column in header.columns.items()}
-    return GatePairs(lines, texts, np.concatenate(blocks), faults, headings)
+    return GatePairs(lines, texts, np.concatenate(blocks), faults, header.labels)
 
 
 def _rows(
@@ -109,22 +108,16 @@ def _rows(
             continue
         if "\n" in text:
             inner = [part for cell in cells if "\n" in cell for part in cell.split("\n")]
-            if any(
-                has_gate(split(part, table.separator))
-                for part in inner
-                if len(split(part, table.separator)) >= header.width
-            ):
+            swallowed = [split(part, table.separator) for part in inner]
+            if any(len(row) >= header.width and has_gate(row) for row in swallowed):
                 raise table.error(
                     line, "a quotation mark opens here and takes in the next rows. Close it."
                 )
-        if (
-            "#" in text and text.lstrip()[0] == "#"
-        ):  # a comment, unless it is a row whose name starts so
+        if text.lstrip().startswith("#"):  # a comment, unless it is a row whose name starts so
             full = len(cells) >= header.width and not re.match(r"\s*#+\s", text)
             if 0 in places or not (full or has_gate(cells)):
                 continue
-        if len(cells) < header.width:
-            cells += [""] * (header.width - len(cells))
+        cells += [""] * (header.width - len(cells))
         yield line, cells
 
 

@@ -65,6 +65,11 @@ class Column(NamedTuple):
         return unit_of(self.written)
 
     @property
+    def kind(self) -> Kind | None:
+        """What the unit measures, if it is understood."""
+        return self.unit[0] if self.unit else None
+
+    @property
     def scale(self) -> float:
         """What the numbers are multiplied by."""
         return self.unit[1] if self.unit else 1.0
@@ -123,12 +128,8 @@ class Head(NamedTuple):
                 word = match[1] or match[2] or match[3]
                 a_setting = match[0][0] in "([" and len(row.cells) > 1
                 unit = unit_of(word) if len(word) > 1 else None
-                if (
-                    unit
-                    and unit[0] == kind
-                    and unit[1] != 1
-                    and not (a_setting and row in self.above)
-                ):
+                scaled = unit and unit[0] == kind and unit[1] != 1
+                if scaled and not (a_setting and row in self.above):
                     raise self.error(
                         row.line,
                         f"this note speaks of {word}, but {column.title} names no unit. Put the "
@@ -175,11 +176,9 @@ def is_unit_row(row: Row) -> bool:
 
 def require_understood(column: Column, error: ErrorAt, kind: Kind | None = None) -> None:
     """Refuse a column whose unit is not understood, or is not of the kind that is needed."""
-    if not column.written or (column.unit and kind in (None, column.unit[0])):
+    if not column.written or (column.kind and kind in (None, column.kind)):
         return
-    what = (
-        f"a {column.unit[0]}, not a {kind}" if column.unit else "not a unit that can be used here"
-    )
+    what = f"a {column.kind}, not a {kind}" if column.kind else "not a unit that can be used here"
     remedy = f"Convert the column to {_EXAMPLES.get(kind, kind)}, and say so in its heading"
     if re.search(r"v[\W_]*(p|rms|eff)", column.written, re.IGNORECASE):
         remedy = "Give the voltage itself, measured from zero, in V or mV"

@@ -9,7 +9,7 @@ from spintoc.errors import InputError
 from spintoc.lab.tables.cells import looks_like_unit, number, quantity, unit_of
 from spintoc.lab.tables.headings import Column, Head, is_unit_row, name_and_unit, require_unscaled
 from spintoc.lab.tables.rows import Row
-from spintoc.lab.tables.table import SAMPLE_ROWS, Table
+from spintoc.lab.tables.table import Table
 
 _TIME = re.compile(
     r"(?:elapsed|rel|relative)?(?:t|times?|timestamps?|xaxis|seconds?|zeit|temps)\d?"
@@ -42,11 +42,6 @@ class Layout(NamedTuple):
     step: float = 1.0
 
 
-def first_data(table: Table, line: int) -> list[Row]:
-    """Return enough rows, from a line on, to judge the columns by."""
-    return list(itertools.islice(table.rows(line), SAMPLE_ROWS))
-
-
 def text_columns(head: Head, channels: Sequence[Column]) -> frozenset[int]:
     """Return the places of the columns that hold remarks or logic levels such as 0x00."""
     places = set()
@@ -63,11 +58,12 @@ def text_columns(head: Head, channels: Sequence[Column]) -> frozenset[int]:
     return frozenset(places)
 
 
-def require_one_clock(head: Head, clock: int, others: Sequence[int]) -> None:
+def require_one_clock(table: Table, data: Sequence[Row], clocks: Sequence[int]) -> None:
     """Refuse channels that each come with a time column, if those differ."""
-    for row, place in itertools.product(head.data, others):
+    clock, *others = clocks
+    for row, place in itertools.product(data, others):
         if row.cell(place) and row.cell(place) != row.cell(clock):
-            raise head.error(
+            raise table.error(
                 row.line,
                 f"columns {clock + 1} and {place + 1} hold different times. Keep one time column, "
                 "or save each channel in its own file.",
@@ -95,7 +91,7 @@ def plain_layout(table: Table, top: Sequence[Row]) -> Layout:
         raise table.error(clock.line, "the rows are counted but not timed. Add a time column.")
     if clock.name.startswith("freq"):
         raise table.error(clock.line, "this is a spectrum. Save the trace against time.")
-    require_one_clock(head, clock.place, [column.place for column in clocks[1:]])
+    require_one_clock(table, head.data, [column.place for column in clocks])
     channels = [
         _with_setting(head, column, _CHANNEL_SETTING)
         for column in columns
@@ -138,7 +134,7 @@ def _head(table: Table, top: Sequence[Row]) -> Head:
             f"{table.path} has no rows of time and volts. Save the trace as CSV with its time "
             "column."
         )
-    data = first_data(table, row.line)
+    data = table.sample(row.line)
     nearest = next((r for r in reversed(above) if not is_unit_row(r) and not r.commented), None)
     ranked = [
         (rank, at)

@@ -41,8 +41,8 @@ def decay_columns(path: FileName) -> tuple[tuple[Floats, Floats, Floats | None],
     names = {"length": _LENGTH, "signal": _SIGNAL, "error": _ERROR}
     header = table.header(names, optional={"error"}, any_unit=names)
     for key, column in header.columns.items():
-        fraction = column.unit is not None and column.unit[0] == "fraction"
-        if key != "length" and not (fraction or _PURE_NUMBER.fullmatch(column.written.lower())):
+        pure = column.kind == "fraction" or _PURE_NUMBER.fullmatch(column.written.lower())
+        if key != "length" and not pure:
             raise table.error(
                 column.line,
                 f"{column.title} is in {column.written!r}. Give fractions of the signal of "
@@ -57,7 +57,7 @@ def decay_columns(path: FileName) -> tuple[tuple[Floats, Floats, Floats | None],
             f"'{error.name} ({signal.written})' if it is in the same.",
         )
     columns, _ = _columns(table, header)
-    return (columns["length"], columns["signal"], columns.get("error")), _headings(header)
+    return (columns["length"], columns["signal"], columns.get("error")), header.labels
 
 
 def sweep_columns(path: FileName) -> tuple[tuple[Floats, Floats], dict[str, str]]:
@@ -66,7 +66,7 @@ def sweep_columns(path: FileName) -> tuple[tuple[Floats, Floats], dict[str, str]
     header = table.header({"volts": _VOLTS, "signal": _SIGNAL}, any_unit={"volts", "signal"})
     _require_volts(table, header)
     columns, _ = _columns(table, header)
-    return (columns["volts"], columns["signal"]), _headings(header)
+    return (columns["volts"], columns["signal"]), header.labels
 
 
 def listed_files(path: FileName, setting: Literal["volts", "length"]) -> Listing | None:
@@ -102,7 +102,7 @@ def listed_files(path: FileName, setting: Literal["volts", "length"]) -> Listing
             raise table.error(
                 line, f"there is no signal file {file}. Give its path from the table's folder."
             )
-    return Listing(columns[setting], files, lines.tolist(), _headings(header))
+    return Listing(columns[setting], files, lines.tolist(), header.labels)
 
 
 def file_in(table: Table, cells: list[str], place: int) -> Path:
@@ -119,7 +119,7 @@ def file_in(table: Table, cells: list[str], place: int) -> Path:
 
 def _require_volts(table: Table, header: Header) -> None:
     volts = header.columns["volts"]
-    if volts.unit and volts.unit[0] == "field":
+    if volts.kind == "field":
         raise table.error(volts.line, "the amplitudes must be the generator's volts, not fields.")
     require_understood(volts, table.error, "voltage")
     require_unscaled(volts, table.error)
@@ -148,7 +148,3 @@ def _columns(table: Table, header: Header) -> tuple[dict[str, Floats], Ints]:
     remedy = "Apply it to the values, or keep one table for each of its settings"
     check_unused(table, header, remedy, measured=True)
     return columns, lines
-
-
-def _headings(header: Header) -> dict[str, str]:
-    return {key: column.label for key, column in header.columns.items()}

@@ -2,14 +2,14 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from spintoc.aliases import Floats
 from spintoc.errors import InputError
 from spintoc.lab.tables.cells import may_be_thousands, number, quantity, unit_of
-from spintoc.lab.tables.headings import Column
+from spintoc.lab.tables.headings import Column, ErrorAt
 from spintoc.lab.tables.rows import Row, as_row
 
 
@@ -17,11 +17,7 @@ class BlockParser:
     """Reads some columns of successive chunks of one table, which is `width` cells wide."""
 
     def __init__(
-        self,
-        separator: str | None,
-        columns: Sequence[Column],
-        width: int,
-        error: Callable[[int, str], InputError],
+        self, separator: str | None, columns: Sequence[Column], width: int, error: ErrorAt
     ) -> None:
         self._separator, self._columns, self._width, self._error = separator, columns, width, error
         self._marks: dict[str, tuple[int, str]] = {}  # '.', ',' or 'unclear': where first seen
@@ -32,7 +28,8 @@ class BlockParser:
 
     def at_once(self, lines: list[str]) -> Floats | None:
         """Parse with NumPy's C reader; None if anything in the lines needs a closer look."""
-        if not self._started or self._footer or not lines:  # the first rows settle the mark
+        # The first rows settle the decimal mark.
+        if not self._started or self._footer or self._needs_units or not any(map(str.strip, lines)):
             return None
         separator, text, commas = self._separator, "".join(lines), self._marks.keys() - {"."}
         if separator and (
@@ -44,14 +41,10 @@ class BlockParser:
             re.search(r"[^-+.,\deE\s]", text) or len(text.split()) != len(lines) * self._width
         ):
             return None
-        if self._needs_units:
-            return None
         if commas:
             if separator == "," or "." in text or "," not in commas:
                 return None
             lines = text.replace(",", ".").splitlines()
-        if text.isspace():
-            return None
         try:
             block = np.loadtxt(
                 lines,
@@ -115,7 +108,7 @@ class BlockParser:
         if written == column.written:
             return value
         unit = unit_of(written)
-        if not unit or not column.unit or unit[0] != column.unit[0]:
+        if not unit or unit[0] != column.kind:
             expected = f"is in {column.written}" if column.written else "has no unit"
             raise self._error(
                 row.line,

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -45,11 +46,18 @@ def binary_recording(path: Path) -> Recording | None:
     readers = {".npy": _numpy, ".npz": _numpy, ".mat": _matlab, ".wav": _sound, ".dat": _nmrduino}
     if not (reader := readers.get(checked_file(path, MAX_BYTES).suffix.lower())):
         return None
-    try:
+    with readable(path):
         return reader(path)
+
+
+@contextmanager
+def readable(path: Path) -> Iterator[None]:
+    """Explain a library's failure to read a binary file; they raise many types."""
+    try:
+        yield
     except InputError:
         raise
-    except Exception as error:  # the libraries raise many types on a damaged file
+    except Exception as error:
         raise InputError(
             f"Cannot read {path}: {str(error).partition('. ')[0]}. Save it again as plain numbers "
             "(in MATLAB, with -v7)."

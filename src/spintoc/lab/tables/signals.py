@@ -10,17 +10,17 @@ import numpy as np
 
 from spintoc.aliases import Floats, Progress, QuantityLike
 from spintoc.errors import InputError, warn
-from spintoc.lab.tables.cells import looks_like_unit, number, quantity, unit_of
+from spintoc.lab.tables.cells import looks_like_unit, number, quantity, tidy, unit_of
 from spintoc.lab.tables.channels import warn_of_place
 from spintoc.lab.tables.headings import Column, Head, is_unit_row, name_and_unit, require_understood
-from spintoc.lab.tables.layout import COUNTER, DAMAGED, Layout, first_data, is_time, text_columns
+from spintoc.lab.tables.layout import COUNTER, DAMAGED, Layout, is_time, text_columns
 from spintoc.lab.tables.recordings import Recorded, Recording, binary_recording
 from spintoc.lab.tables.rows import Row, is_blank
 from spintoc.lab.tables.scans import averaged
 from spintoc.lab.tables.scopes import labview
-from spintoc.lab.tables.table import HEAD_ROWS, MAX_BYTES, Table
+from spintoc.lab.tables.table import MAX_BYTES, Table
 from spintoc.lab.tables.text import FileName, open_text
-from spintoc.lab.tables.traces import find_layout
+from spintoc.lab.tables.traces import find_layout, warn_of_blank
 from spintoc.lab.tables.unused import require_no_correction
 from spintoc.runtime.atomic_files import as_path
 from spintoc.units import positive_si, si_unit
@@ -77,7 +77,7 @@ def recorded(
         timing = clock.title if clock else "the sample rate"
         if time_unit is not None and not (clock and unit_of(time_unit) == clock.unit):
             raise InputError(f"{path} states its times' unit itself. Leave out --time-unit.")
-    unit = si_unit(column.unit[0]) if column.unit else column.written
+    unit = si_unit(column.kind) if column.kind else column.written
     return Recorded(time, numbers[:, 0], unit, {"time": timing, "signal": column.title})
 
 
@@ -126,7 +126,7 @@ def _from_table(
     layout = _layout(table, rate)
     columns = [column for column in layout.channels if column.place not in layout.text]
     if channel is None:
-        data = first_data(table, layout.first_line)
+        data = table.sample(layout.first_line)
         columns = [c for c in columns if any(row.cell(c.place) for row in data)]
     column, clock = _chosen(table.path, columns, channel), layout.clock
     require_no_correction(table, layout.first_line, set(layout.channels) - {column})
@@ -154,16 +154,13 @@ def _from_table(
     missing = complete[0] + blanks.count('""')
     steps = np.append(1 + blanks.count(""), np.diff(lines))
     for row in np.flatnonzero(steps > steps[1:].min())[:1]:
-        warn(
-            f"{table.path} has a blank row near line {lines[row]} and no time column. If a "
-            "sample is missing there, all later times are a step early: save it again."
-        )
+        warn_of_blank(table, lines[row])
     return layout._replace(start=layout.start + missing * layout.step), column, values
 
 
 def _in_seconds(path: Path, time: Floats, unit: str | None) -> tuple[Floats, str]:
     if unit is not None:
-        known = unit_of(str(unit).replace("µ", "u").replace("μ", "u"))
+        known = unit_of(tidy(str(unit)))
         if not known or known[0] != "time":
             raise InputError(f"time unit: {unit!r} is unknown. Give s, ms, us or ns.")
         return time * known[1], f"in {unit} as given"
@@ -178,17 +175,19 @@ def _in_seconds(path: Path, time: Floats, unit: str | None) -> tuple[Floats, str
 
 
 def _layout(table: Table, rate: float | None) -> Layout:
-    top = list(itertools.islice(table.rows(), HEAD_ROWS))
+    top = table.top()
     if (found := labview.layout(table, top)) and not found.clock:
         if not rate and abs(math.remainder(1 / found.step, 1)) > 1e-6:
             warn(f"LabVIEW may have rounded the step of {found.step:g} s. Give --sample-rate.")
         return found._replace(step=1 / _agreed(table.path, 1 / found.step, rate))
     if found and rate:
         raise InputError(f"{table.path} has times in X_Value. Leave out --sample-rate.")
-    rows = top[-20:]
-    lone = all(len(row.cells) == 1 for row in rows) or _decimal_commas(table, rows)
-    if rate or (lone and any(quantity(row.cell(0)) for row in rows)):
-        return _untimed(table, 1 / _agreed(table.path, None, rate))
+    if _decimal_commas(table, top[-20:]):
+        table.separator = ";"
+        top = table.top()
+    lone = all(len(row.cells) == 1 for row in top[-20:])
+    if rate or (lone and any(quantity(row.cell(0)) for row in top[-20:])):
+        return _untimed(table, top, 1 / _agreed(table.path, None, rate))
     return find_layout(table)
 
 
@@ -200,18 +199,15 @@ def _decimal_commas(table: Table, rows: list[Row]) -> bool:
     return bool((np.diff([float(row.cells[0]) for row in rows]) <= 0).mean() > 0.3)
 
 
-def _untimed(table: Table, step: float) -> Layout:
+def _untimed(table: Table, top: list[Row], step: float) -> Layout:
     """Find columns of values, beside which the rows may be counted."""
-    if _decimal_commas(table, list(itertools.islice(table.rows(), HEAD_ROWS))[-20:]):
-        table.separator = ";"
-    top = list(itertools.islice(table.rows(), HEAD_ROWS))
     above = list(itertools.takewhile(lambda row: not quantity(row.cell(0)), top))
     if len(above) == len(top):
         raise InputError(f"{table.path} has no rows of numbers. Check that it is the right file.")
     for row in above[-1:]:
         if DAMAGED.fullmatch(row.cell(0)):
             raise table.error(row.line, f"{row.cell(0)[:40]!r} is not a number. Correct it.")
-    data = first_data(table, top[len(above)].line)
+    data = table.sample(top[len(above)].line)
     above = [row for row in above if any(map(str.isalnum, "".join(row.cells)))]  # not a mere dash
     units = bool(above and is_unit_row(above[-1]))
     width = statistics.mode(len(row.cells) for row in data)

@@ -9,7 +9,7 @@ import numpy as np
 
 from spintoc.aliases import Floats, Ints, Progress
 from spintoc.errors import InputError, warn
-from spintoc.lab.tables.cells import Unit, quantity, tidy
+from spintoc.lab.tables.cells import quantity, tidy
 from spintoc.lab.tables.headings import (
     Column,
     Head,
@@ -24,8 +24,8 @@ from spintoc.lab.tables.text import FileName, checked_file, open_text
 
 MAX_BYTES = 4_000_000_000
 MAX_ROWS = 50_000_000
-HEAD_ROWS = 1000
-SAMPLE_ROWS = 200  # of data, from which a column's nature is judged
+_HEAD_ROWS = 1000
+_SAMPLE_ROWS = 200  # of data, from which a column's nature is judged
 _CHUNK_ROWS = 20_000
 _SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average", "summe", "gesamt"}
 OVERLOAD = 9e37  # SCPI instruments write 9.9e37 for infinity and 9.91e37 for no reading
@@ -40,9 +40,9 @@ class Header(NamedTuple):
     head: Head
 
     @property
-    def units(self) -> dict[str, Unit | None]:
-        """Each column's kind and SI size, if it has a unit."""
-        return {key: column.unit for key, column in self.columns.items()}
+    def labels(self) -> dict[str, str]:
+        """Each column's heading as written."""
+        return {key: column.label for key, column in self.columns.items()}
 
 
 class Table:
@@ -52,7 +52,7 @@ class Table:
         self.path = checked_file(path, MAX_BYTES)
         with open_text(path, MAX_BYTES) as file:
             start = file.read(1 << 18)
-        lines = start.split("\n")[: -1 if len(start) == 1 << 18 else None][: 3 * HEAD_ROWS]
+        lines = start.split("\n")[: -1 if len(start) == 1 << 18 else None][: 3 * _HEAD_ROWS]
         comments = [tidy(line) for line in lines if is_comment(line)]
         self.comments, self._length = [*map(without_length, comments)], stated_length(comments)
         lines = [line for line in lines if not is_blank(line) and not is_comment(line)]
@@ -65,14 +65,20 @@ class Table:
         """Return an error that names a line of the file."""
         return InputError(f"{self.path}, line {line}: {fault}")
 
-    def rows(
-        self, first_line: int = 1, progress: Progress | None = None, *, comments: bool = False
-    ) -> Iterator[Row]:
+    def rows(self, first_line: int = 1, *, comments: bool = False) -> Iterator[Row]:
         """Yield the rows from a line on, without blank ones and, unless asked, # comments."""
-        for first, lines in self._chunks(first_line, progress):
+        for first, lines in self._chunks(first_line, None):
             for line, text in enumerate(lines, start=first):
                 if not is_blank(text) and (comments or not is_comment(text)):
                     yield as_row(line, text, self.separator)
+
+    def top(self, *, comments: bool = False) -> list[Row]:
+        """Return the first rows, among which any header stands."""
+        return list(itertools.islice(self.rows(comments=comments), _HEAD_ROWS))
+
+    def sample(self, first_line: int, *, comments: bool = False) -> list[Row]:
+        """Return enough rows, from a line on, to judge the columns by."""
+        return list(itertools.islice(self.rows(first_line, comments=comments), _SAMPLE_ROWS))
 
     def records(
         self, first_line: int, progress: Progress | None = None
@@ -110,7 +116,7 @@ class Table:
         if not numeric:
             found = {key: Column(at, row.cells[at], row.line) for key, at in places.items()}
             return Header(row.line + 1, len(row.cells), found, Head(above, row, [], [], self.error))
-        below = list(itertools.islice(self.rows(row.line + 1, comments=True), SAMPLE_ROWS))
+        below = self.sample(row.line + 1, comments=True)
         notes = list(
             itertools.takewhile(lambda r: r.commented or not any(map(quantity, r.cells)), below)
         )
@@ -130,7 +136,7 @@ class Table:
         keys = {spelling: key for key, spellings in names.items() for spelling in spellings}
         # Users' text may hold other separators more often than the true one.
         for self.separator in (self.separator, *("" if numeric else ",;\t")):  # noqa: B020
-            rows = list(itertools.islice(self.rows(comments=True), HEAD_ROWS))
+            rows = self.top(comments=True)
             best: tuple[list[Row], Row, dict[str, int]] | None = None
             for count, row in enumerate(rows):
                 if best and not row.commented and any(map(quantity, row.cells)):
@@ -139,12 +145,8 @@ class Table:
                 places = {key: place for place, key in enumerate(meanings) if key}
                 if not required <= places.keys() or (best and row.commented):
                     continue
-                if len(places) < sum(map(bool, meanings)):
-                    twice = [
-                        c
-                        for c, key in zip(row.cells, meanings, strict=True)
-                        if key and meanings.count(key) > 1
-                    ]
+                repeated = [key is not None and meanings.count(key) > 1 for key in meanings]
+                if twice := list(itertools.compress(row.cells, repeated)):
                     raise self.error(
                         row.line, f"the columns {twice} have the same meaning. Remove one."
                     )
@@ -254,7 +256,7 @@ class Table:
                     raise self._cut_short(f"it breaks off in line {end}")
                 yield first_line, lines
                 first_line, size = first_line + len(lines), min(2 * size, _CHUNK_ROWS)
-                if first_line > MAX_ROWS + HEAD_ROWS:
+                if first_line > MAX_ROWS + _HEAD_ROWS:
                     raise InputError(f"{self.path} has over {MAX_ROWS:,} rows. Save fewer.")
                 if progress:
                     progress(file.buffer.tell(), total)

@@ -13,7 +13,7 @@ from spintoc.errors import InputError, warn
 from spintoc.lab.tables import scopes
 from spintoc.lab.tables.headings import require_understood
 from spintoc.lab.tables.layout import Layout, plain_layout
-from spintoc.lab.tables.table import HEAD_ROWS, Table
+from spintoc.lab.tables.table import Table
 from spintoc.lab.tables.text import FileName
 from spintoc.lab.tables.time_axis import increasing
 from spintoc.lab.tables.unused import require_no_correction
@@ -63,7 +63,7 @@ def read_trace(path: FileName, *, progress: Progress | None = None) -> Trace:
     names = [column.label or f"CH{place}" for place, column in enumerate(layout.channels, 1)]
     channels = [column for column in layout.channels if column.place not in layout.text]
     clock = [layout.clock] if layout.clock else []
-    other = [c for c in channels if c.written and (not c.unit or c.unit[0] != "voltage")]
+    other = [c for c in channels if c.written and c.kind != "voltage"]
     if len(other) < len(channels):  # they keep their places, and are refused if asked for
         channels = [column for column in channels if column not in other]
     for column in clock + channels:
@@ -74,10 +74,7 @@ def read_trace(path: FileName, *, progress: Progress | None = None) -> Trace:
     values, lines = table.numbers(layout.first_line, clock + channels, layout.width, progress)
     if not clock:
         for row in np.flatnonzero(np.diff(lines, 2))[:1]:
-            warn(
-                f"{path} has a blank row near line {lines[row + 1]} and no time column. If a "
-                "sample is missing there, all later times are a step early: save it again."
-            )
+            warn_of_blank(table, lines[row + 1])
         values = np.column_stack([np.arange(len(values)), values])
     empty = np.isnan(values)
     used = ~np.asarray(empty.all(axis=0))
@@ -96,6 +93,14 @@ def read_trace(path: FileName, *, progress: Progress | None = None) -> Trace:
     return Trace(time, volts, tuple(itertools.compress(names, kept)), skipped)
 
 
+def warn_of_blank(table: Table, line: int) -> None:
+    """Say that a blank row may stand for a lost sample, in a table whose rows give the time."""
+    warn(
+        f"{table.path} has a blank row near line {line} and no time column. If a sample is "
+        "missing there, all later times are a step early: save it again."
+    )
+
+
 def write_trace(path: FileName, trace: Trace, comment: str) -> None:
     """Write a plain table that `read_trace` reads."""
     headings = ["time_s", *(f"{name}_V" for name in trace.channels)]
@@ -104,11 +109,9 @@ def write_trace(path: FileName, trace: Trace, comment: str) -> None:
 
 def find_layout(table: Table) -> Layout:
     """Return a maker's layout if the file has one, or else the plain one."""
-    top = list(itertools.islice(table.rows(comments=True), HEAD_ROWS))
+    top = table.top(comments=True)
     for maker in pkgutil.iter_modules(scopes.__path__):
-        found: Layout | None = importlib.import_module(f"{scopes.__name__}.{maker.name}").layout(
-            table, top
-        )
-        if found:
+        module = importlib.import_module(f"{scopes.__name__}.{maker.name}")
+        if found := module.layout(table, top):
             return found
     return plain_layout(table, top)

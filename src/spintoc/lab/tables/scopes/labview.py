@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from spintoc.lab.tables.cells import number
-from spintoc.lab.tables.headings import Column, Head
-from spintoc.lab.tables.layout import Layout, first_data, require_one_clock
+from spintoc.lab.tables.headings import Column
+from spintoc.lab.tables.layout import Layout, require_one_clock
 from spintoc.lab.tables.rows import Row
 from spintoc.lab.tables.table import Table
 
@@ -18,7 +18,7 @@ def layout(table: Table, top: Sequence[Row]) -> Layout | None:
     units, kinds, starts = (
         settings.get(k, Row(1, [])) for k in ("y_unit_label", "x_dimension", "x0")
     )
-    data = first_data(table, names.line + 1)
+    data = table.sample(names.line + 1)
     clocks = [at for at, name in enumerate(names.cells) if name.lower() == "x_value"]
     channels = []
     for place, name in enumerate(names.cells):
@@ -27,7 +27,7 @@ def layout(table: Table, top: Sequence[Row]) -> Layout | None:
                 raise table.error(kinds.line, "this is not a signal against time. Save the signal.")
             channels.append(Column(place, name, units.line, units.cell(place)))
     if any(row.cell(0) for row in data[:1]):
-        require_one_clock(Head([], names, [], data, table.error), 0, clocks[1:])
+        require_one_clock(table, data, clocks)
         table.is_remark = lambda text: text[0].isalpha() or text[0] == "*"  # later segments' heads
         return Layout(
             names.line + 1, len(names.cells), Column(0, "X_Value", names.line, "s"), channels

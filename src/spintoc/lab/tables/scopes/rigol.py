@@ -7,7 +7,7 @@ import numpy as np
 
 from spintoc.lab.tables.cells import number, quantity
 from spintoc.lab.tables.headings import Column, Head, name_and_unit, require_understood
-from spintoc.lab.tables.layout import Layout, first_data, plain_layout, text_columns
+from spintoc.lab.tables.layout import Layout, plain_layout, text_columns
 from spintoc.lab.tables.rows import Row
 from spintoc.lab.tables.table import Table
 
@@ -34,7 +34,7 @@ def _counted(table: Table, row: Row, below: Row) -> Layout:
     names = [name_and_unit(cell)[0] for cell in row.cells]
     places = names.index("start"), names.index("increment")
     first = next(place for place, cell in enumerate(below.cells) if cell)
-    data = first_data(table, below.line + 1)
+    data = table.sample(below.line + 1)
     units = Row(below.line, below.cells[: places[0]])
     head = Head([], Row(row.line, row.cells[: places[0]]), [units], data, table.error)
     clock = head.column(first)
@@ -68,7 +68,7 @@ def _counted(table: Table, row: Row, below: Row) -> Layout:
 def _untimed(
     table: Table, top: Sequence[Row], at: int, text: str, settings: dict[str, str]
 ) -> Layout:
-    row, data = top[at], first_data(table, top[at].line + 1)
+    row, data = top[at], table.sample(top[at].line + 1)
     before = re.split(r"\bt(?:0|inc)\s*=", text, flags=re.IGNORECASE)[0]
     names = Row(row.line, [name.strip() for name in re.split("[;,]", before.rstrip(";, "))])
     if not any(names.cells) or name_and_unit(names.cells[0])[0] in ("t", "time", "x"):

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from spintoc.lab.tables.cells import number
-from spintoc.lab.tables.headings import Column, Head, name_and_unit
-from spintoc.lab.tables.layout import Layout, first_data, require_one_clock
+from spintoc.lab.tables.headings import Column, name_and_unit
+from spintoc.lab.tables.layout import Layout, require_one_clock
 from spintoc.lab.tables.rows import Row
 from spintoc.lab.tables.table import Table
 
@@ -21,7 +21,7 @@ def layout(table: Table, top: Sequence[Row]) -> Layout | None:
 
 
 def _beside_settings(table: Table, first: Row, blocks: range) -> Layout:
-    data = first_data(table, first.line)
+    data = table.sample(first.line)
 
     def column(block: int, offset: int, unit_key: str) -> Column:
         settings = {_key(row.cell(block)): row for row in data}
@@ -29,8 +29,7 @@ def _beside_settings(table: Table, first: Row, blocks: range) -> Layout:
         unit = settings.get(unit_key, Row(first.line, []))
         return Column(block + offset, label, unit.line, unit.cell(block + 1))
 
-    times = [block + 3 for block in blocks]
-    require_one_clock(Head([], first, [], data, table.error), times[0], times[1:])
+    require_one_clock(table, data, [block + 3 for block in blocks])
     channels = [column(block, 4, "verticalunits") for block in blocks]
     return Layout(first.line, len(first.cells), column(blocks[0], 3, "horizontalunits"), channels)
 
