@@ -6,6 +6,7 @@ from made_signals import SIZES, made_signal
 
 from spintoc import InputError, SpinSystem, lab
 from spintoc.errors import SpintocWarning
+from spintoc.sim.lines import allowed_lines
 
 TIME = np.arange(4000) / 500
 GAMMA_H, GAMMA_C = 42.577478e6, 10.706115e6  # Hz/T
@@ -254,3 +255,16 @@ def test_a_folded_line_gives_no_coupling(noise, rate):
     fit = lab.fit_signal(time, ringing(221.9, time=time) + noise)
     with pytest.raises(InputError, match="folds"):
         lab.fit_sample(fit, SpinSystem.preset("formic acid"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("field", [(139e-9, 0, 56e-9), (0, 0, 150e-9)])
+def test_a_large_field_gives_the_right_coupling_or_a_doubt(rng, field):
+    sample, time = SpinSystem.preset("trimethyl phosphate"), np.arange(2000) / 250
+    lines = allowed_lines(sample.changed(residual_field=field))
+    values = sum(ringing(f, size, 1.0, 0, time) for f, size in lines if f > 8)
+    fit = lab.fit_signal(time, values + 0.002 * np.ptp(values) * rng.normal(size=2000))
+    with pytest.warns(SpintocWarning):
+        assert lab.fit_sample(fit, sample).doubts
+    told = lab.fit_sample(fit, sample.changed(residual_field=field))
+    assert told.couplings["H", "P"][0] == pytest.approx(10.957, abs=0.02)

@@ -33,6 +33,7 @@ class Match(NamedTuple):
     missing: float
     merit: float  # at most 1; weak lines count for more than in `share`, as they may fix J
     scatter: float  # rms misfit over the lines' uncertainties; 0 if none is to spare
+    offset: float  # that misfit as a share of the lines' widths
 
 
 class Matcher:
@@ -156,6 +157,7 @@ class Matcher:
         spare = used.sum() - np.sum(1 - spread**2)
         left = misfit - design[: len(misfit)] @ step
         scatter = math.sqrt(left @ left / spare) if spare > 0.5 else 0.0
+        offset = float(np.linalg.norm(left) / (np.linalg.norm(weights * self._breadth) or 1.0))
         sigmas = np.where(spread < 0.3, room * spread * max(scatter, 1), np.inf)
         # Beside lines that decay, a steady one that is not the sample's is interference.
         counted = self._size * (used | self._decays | ~(used & self._decays).any())
@@ -165,7 +167,7 @@ class Matcher:
         missing = float(strength[~seen & (frequency < self._band[1])].sum() / strength.sum())
         merit = float(np.average(used, weights=np.sqrt(counted))) - missing / 2
         merit -= float(np.median(abs(values[:-1] / self.couplings - 1)))
-        return Match(values, sigmas, direction, used, share, missing, merit, scatter)
+        return Match(values, sigmas, direction, used, share, missing, merit, scatter, offset)
 
     def _credible(self, match: Match) -> bool:
         """Say whether a field explains the signal. Its many lines fit some peaks by chance."""

@@ -22,6 +22,7 @@ from spintoc.spins.system import SpinSystem, as_system
 from spintoc.units import format_rows, format_si
 
 _LIKELY_CHANGE, _LIKELY_MISSING = 0.05, 0.5
+_LIKELY_SCATTER, _LIKELY_OFFSET = 3.0, 0.01
 _LEAST_SHARE = 2 / 3  # of the peaks' height, that a sample must explain
 
 
@@ -220,6 +221,14 @@ def _doubts(match: Match, before: Floats) -> list[str]:
         )
     elif match.values[-1] and math.isfinite(match.sigmas[-1]) and match.merit < 0.75:
         doubts.append("The field explains the lines only in part. Give the set-up its direction.")
+    # Among a field's many lines, some lie near every peak by chance, but not exactly on it. Very
+    # precise lines also scatter, from small effects that are left out, but by little of a width.
+    elif match.scatter > _LIKELY_SCATTER and match.offset > _LIKELY_OFFSET:
+        doubts.append(
+            f"The lines miss the sample's by {match.scatter:.0f} times their uncertainty, so J and "
+            "the field may be wrong. Null the residual field, or give the set-up its size and "
+            "direction."
+        )
     return doubts
 
 
