@@ -128,3 +128,13 @@ def test_the_commands_write_and_take_tables(cli):
     refused = cli("design", *setup, "--gates", "y180,I", "--out", "a.json", "--events", "a.csv")
     assert "--dc-pulses" in refused.err
     assert not Path("a.json").exists()
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize("note", ['"first\npulse"', '"a ""long""\n\nnote, 3"'])
+def test_a_note_of_several_lines_is_named_as_the_cause(tmp_path, separator, note):
+    text = f"{HEAD.strip()},note\n0,1,x,5,\n2,1,x,5,NOTE\n4,1,y,5,last\n".replace(",", separator)
+    with pytest.raises(InputError, match="line 3: a quoted cell goes on past the end"):
+        typed(tmp_path, text.replace("NOTE", note))
+    with pytest.raises(InputError, match="line 4: 'five' is not a number"):
+        typed(tmp_path, text.replace("NOTE", '2" coil').replace("\n4", "\nfive"))

@@ -140,8 +140,13 @@ def test_tables_with_more_than_the_signal(head, row, foot):
 def test_a_lone_column_keeps_its_clock():
     text = "\n".join(map(str, COUNTS))
     Path("s.dat").write_text(f"512\n500\n{text}")
+    with pytest.raises(InputError, match=r"looks like the rate.* --sample-rate 500Hz"):
+        lab.read_signal("s.dat")
     with pytest.warns(SpintocWarning, match="heading 512 and 500 is no sample"):
         assert_reads("s.dat", COUNTS, sample_rate=500)
+    Path("s.dat").write_text(f"512\n{text}")
+    with pytest.raises(InputError, match="Give the rate at which"):
+        lab.read_signal("s.dat")
     Path("s.csv").write_text('signal\n""\n' + text)
     assert_reads("s.csv", COUNTS, TIME + 0.002, sample_rate=500)
     Path("s.csv").write_text("n,y\n0,\n" + "".join(f"{n},{y}\n" for n, y in enumerate(COUNTS, 1)))

@@ -187,8 +187,24 @@ def _layout(table: Table, rate: float | None) -> Layout:
         top = table.top()
     lone = all(len(row.cells) == 1 for row in top[-20:])
     if rate or (lone and any(quantity(row.cell(0)) for row in top[-20:])):
+        if not rate:
+            _suggest_rate(table, top)
         return _untimed(table, top, 1 / _agreed(table.path, None, rate))
     return find_layout(table)
+
+
+def _suggest_rate(table: Table, top: list[Row]) -> None:
+    """Refuse, naming the likely rate, a column that starts with its count and one more number."""
+    numbered = [(row.line, value) for row in top if (value := number(row.cell(0))) is not None]
+    if len(numbered) < 3:
+        return
+    (_, count), (line, rate) = numbered[:2]
+    plausible = rate > 0 and count > 1 and count.is_integer()
+    if plausible and count == sum(1 for _ in table.rows(line + 1)):
+        raise InputError(
+            f"{table.path} has values but no times. It starts with their count, and its second "
+            f"number looks like the rate in hertz. If it is, give --sample-rate {rate:.12g}Hz."
+        )
 
 
 def _decimal_commas(table: Table, rows: list[Row]) -> bool:

@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -27,6 +28,7 @@ MAX_ROWS = 50_000_000
 _HEAD_ROWS = 1000
 _SAMPLE_ROWS = 200  # of data, from which a column's nature is judged
 _CHUNK_ROWS = 20_000
+_NOTE_LINES = 10  # how far above a fault a note of several lines may have begun
 _SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average", "summe", "gesamt"}
 OVERLOAD = 9e37  # SCPI instruments write 9.9e37 for infinity and 9.91e37 for no reading
 
@@ -193,7 +195,7 @@ class Table:
 
         Rows of mere text below the last row of data are a footer, and are left out.
         """
-        parser = BlockParser(self.separator, columns, width, self.error)
+        parser = BlockParser(self.separator, columns, width, self._cell_error)
         blocks: list[Floats] = [np.zeros((0, len(columns)))]
         places, last = [np.zeros(0, dtype=np.int64)], Row(0, [])
         for first, lines in self._chunks(first_line, progress):
@@ -223,6 +225,19 @@ class Table:
             raise self.error(last.line, f"the row {last.cell(0)!r} is no data. Remove it.")
         self.require_length(sum(map(len, blocks)))
         return np.concatenate(blocks), np.concatenate(places)
+
+    def _cell_error(self, line: int, fault: str) -> InputError:
+        """Return `error`, or else blame a quoted cell that has run on into the lines near by."""
+        opens = re.compile(rf'(?:^|[{re.escape(self.separator or " ")}]) *"(?:[^"]|"")*$')
+        with open_text(self.path, MAX_BYTES) as file:
+            for at, text in itertools.islice(enumerate(file, 1), max(line - _NOTE_LINES, 0), line):
+                if text.count('"') % 2 and opens.search(text) and not is_comment(text):
+                    return self.error(
+                        at,
+                        "a quoted cell goes on past the end of this line. Put it on one line, or "
+                        "close its quotation mark.",
+                    )
+        return self.error(line, fault)
 
     def require_length(self, rows: int) -> None:
         """Refuse one of our own tables if it has fewer rows than it states."""
