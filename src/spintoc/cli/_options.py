@@ -11,7 +11,6 @@ from spintoc import lab
 from spintoc.errors import InputError
 
 if TYPE_CHECKING:
-    from spintoc.goals.goal import Goal
     from spintoc.hardware.setup import Setup
     from spintoc.pulses.pulse import Pulse
     from spintoc.waveforms.waveform import Waveform
@@ -82,16 +81,6 @@ def read_drive(path: Path, setup: "Setup") -> "tuple[Waveform, Setup]":
     if isinstance(found, lab.Voltages):
         found, setup = found.past_the_diodes(setup), setup.past_the_diodes()
     return playable(found, setup), setup
-
-
-def read_played(
-    path: Path, setup: "Setup", gates: str | None
-) -> "tuple[Waveform, Setup, Goal | None]":
-    """Add to `read_drive` the target on this sample: `gates`, or else the file's own."""
-    from spintoc.sim.comparison import stated_goal
-
-    waveform, bench = read_drive(path, setup)
-    return waveform, bench, stated_goal(waveform, bench.system, gates)
 
 
 def read_voltages(path: Path, usual_rate: float | None = None) -> "lab.Voltages":

@@ -29,8 +29,10 @@ def simulate(
         spintoc simulate pulse.json --setup paper --plot-budget budget.png
     """
     from spintoc.goals.operation import Operation
+    from spintoc.sim.comparison import stated_goal
 
-    waveform, bench, goal = opt.read_played(pulse, lab.load_setup(setup), gates)
+    waveform, bench = opt.read_drive(pulse, lab.load_setup(setup))
+    goal = stated_goal(waveform, bench.system, gates)
     names = [spin.name for spin in bench.system.spins]
     target = goal.describe(names) if goal else "none stated, so what the waveform ideally does"
     with progress_bar("Simulating"):

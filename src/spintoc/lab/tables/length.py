@@ -1,7 +1,7 @@
 """The length that our own tables state, so that one cut short is noticed."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 _NOTE = re.compile(r"\s*\[(\d{1,12}) rows with (\d{1,12}) characters in the last\]", re.IGNORECASE)
@@ -17,12 +17,8 @@ class Length(NamedTuple):
         return f" [{self.rows} rows with {self.last_line} characters in the last]"
 
 
-def stated_length(comments: Iterable[str]) -> Length | None:
-    """Return the length that a table's comments state, if they do."""
+def split_length(comments: Sequence[str]) -> tuple[list[str], Length | None]:
+    """Return a table's comments as they were before its length was added, and any such length."""
     found = next(filter(None, map(_NOTE.search, comments)), None)
-    return Length(int(found[1]), int(found[2])) if found else None
-
-
-def without_length(comment: str) -> str:
-    """Return a comment as it was before the length was added."""
-    return _NOTE.sub("", comment)
+    length = Length(int(found[1]), int(found[2])) if found else None
+    return [_NOTE.sub("", comment) for comment in comments], length

@@ -18,7 +18,7 @@ from spintoc.lab.tables.headings import (
     require_understood,
     require_unscaled,
 )
-from spintoc.lab.tables.length import stated_length, without_length
+from spintoc.lab.tables.length import split_length
 from spintoc.lab.tables.number_blocks import BlockParser
 from spintoc.lab.tables.rows import Row, as_row, find_separator, is_blank, is_comment, split
 from spintoc.lab.tables.text import FileName, checked_file, open_text
@@ -56,7 +56,7 @@ class Table:
             start = file.read(1 << 18)
         lines = start.split("\n")[: -1 if len(start) == 1 << 18 else None][: 3 * _HEAD_ROWS]
         comments = [tidy(line) for line in lines if is_comment(line)]
-        self.comments, self._length = [*map(without_length, comments)], stated_length(comments)
+        self.comments, self._length = split_length(comments)
         lines = [line for line in lines if not is_blank(line) and not is_comment(line)]
         if not lines:
             raise InputError(f"{self.path} holds no table. Check that it is the right file.")
