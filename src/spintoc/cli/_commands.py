@@ -120,7 +120,8 @@ def _as_command(command: Callable[..., Report]) -> Callable[..., None]:
 
     @wraps(command)
     def run(as_json: bool, **given: Any) -> None:
-        read, written = [given.get("setup")], []  # a set-up is text, since it may name a preset
+        read = [given.get("setup")]  # which is text, since it may name a preset
+        written: list[Path] = []
         for name, value in given.items():
             paths = value if isinstance(value, list) else [value]
             if all(isinstance(path, Path) for path in paths):
