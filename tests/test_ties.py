@@ -5,7 +5,7 @@ import pytest
 
 from spintoc import Spin, cnot, composite_pulse, design
 from spintoc.algebra.gates import as_gate
-from spintoc.algebra.ties import first_largest, first_least
+from spintoc.algebra.ties import first_largest, first_least, largest_first
 from spintoc.pulses import sequences
 from spintoc.spins.nuclei import as_spin
 
@@ -55,3 +55,19 @@ def test_the_composite_cnot(monkeypatch, rng):
 def test_the_first_of_equals_is_chosen():
     assert first_least([3, 1 + 1e-15, 1, np.inf]) == first_largest([0, 1, 1 + 1e-15]) == 1
     assert first_least([3, 1 + 1e-6, 1]) == 2
+
+
+def test_equals_keep_their_order():
+    assert largest_first([1, 2, 1 + 1e-15, 2 + 1e-15, 1 + 1e-6]).tolist() == [1, 3, 4, 0, 2]
+    assert largest_first([]).tolist() == []
+
+
+def test_the_lower_of_two_equal_lines_is_listed(cli, tmp_path):
+    path = tmp_path / "lab.toml"
+    for hertz in range(150, 158):  # two pairs that differ only in J have equally strong lines
+        path.write_text(
+            'format = 1\nmax_field = "5 G"\n[sample]\n'
+            'spins = { A = "1H", B = "13C", C = "1H", D = "13C" }\n'
+            f'couplings = {{ A-B = "140 Hz", C-D = "{hertz} Hz" }}'
+        )
+        assert "140.000 Hz" in cli("spectrum", "--setup", path, "--lines", "1").out

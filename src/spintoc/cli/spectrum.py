@@ -55,6 +55,7 @@ def spectrum(
         spintoc spectrum pulse.json --setup paper --out spectrum.csv
         spintoc spectrum --setup paper --initial x --detect x --save-signal signal.csv
     """
+    from spintoc.algebra.ties import largest_first
     from spintoc.lab.tables.writer import float_rows, write_table
     from spintoc.sim.spectra import frequency_range
 
@@ -106,7 +107,7 @@ def spectrum(
 
     every = np.column_stack([found.lines, np.asarray(found.phases)])
     inside = every[(low <= every[:, 0]) & (every[:, 0] <= high)]
-    listed = inside[np.sort(np.argsort(-inside[:, 1])[:most])]
+    listed = inside[np.sort(largest_first(inside[:, 1])[:most])]
     start = f"from the {initial}" if "singlet" in initial.lower() else f"after {transfer} transfer"
     rows = [("Simulated lines", f"{len(every)}, {start}, along {found.axis}")]
     if len(inside) < len(every):

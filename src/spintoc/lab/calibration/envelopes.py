@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spintoc.algebra.ties import largest_first
 from spintoc.aliases import Complexes, Floats
 from spintoc.errors import InputError
 from spintoc.sim.lines import allowed_lines, frequencies, observable, strongest_line
@@ -31,7 +32,7 @@ def probe_lines(system: SpinSystem) -> Floats:
             "such as formic acid or methanol, and then change the set-up's sample."
         )
     hertz, strengths = allowed_lines(without_residual_field(system)).T
-    return hertz[np.argsort(-strengths)[:_MOST_LINES]]
+    return hertz[largest_first(strengths)[:_MOST_LINES]]
 
 
 @dataclass(frozen=True, eq=False)
