@@ -67,7 +67,7 @@ def test_time_axes(name, start, step):
     ("source", "unit", "command", "doubt"),
     [
         ("step_ok", " (us)", "response --axis=y", "rise time of 5.01 s"),
-        ("sweep_mvpp", " (mVpp)", "gain --axis=x --duration=50us", "diode drop of 600 V"),
+        ("sweep_mvpp", " (mVpp)", "gain --axis=x --duration=50us", "diode drop of 601 V"),
     ],
 )
 def test_an_implausible_fit_is_saved_only_by_force(calibrate, source, unit, command, doubt):

@@ -121,6 +121,17 @@ def sweep_harmonics(system: SpinSystem, axis: str, transfer: str) -> tuple[Float
     return rates[present], weights[present]
 
 
+def lines_after(
+    system: SpinSystem, axis: str, transfer: str, areas: Floats, seconds: float
+) -> Complexes:
+    """Return the sums of `sweep_harmonics` for areas (n,), with J acting in the pulses; (n, 3)."""
+    model, state = prepared(system.changed(relaxation_time=None), transfer)
+    runs = np.eye(3)[[axis_index(axis)]], np.array([seconds])
+    states = piecewise.carried(model, state[None], runs, areas / seconds)
+    line = np.array([_line_operator(model, strongest_line(system), seen) for seen in range(3)])
+    return 2 * model.blocks.inner(line, states)
+
+
 def checked_seed(seed: int | None, noise: QuantityLike) -> int:
     """Return the seed of the noise, by default 0; warn of one that is given without noise."""
     if not positive_si(noise, "fraction", "noise", or_zero=True) and seed is not None:

@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from spintoc.aliases import Floats, QuantitiesLike, QuantityLike
+from spintoc.aliases import Complexes, Floats, QuantitiesLike, QuantityLike
 from spintoc.errors import InputError, warn
 from spintoc.hardware.chain import dead_zone
 from spintoc.lab.calibration.fitting import entry, require_pair, standard_errors
-from spintoc.sim.dc_sweeps import sweep_harmonics
+from spintoc.sim.dc_sweeps import lines_after, sweep_harmonics
 from spintoc.spins.system import SpinSystem, as_system
 from spintoc.units import format_si, positive_si, si_array
 from spintoc.waveforms.waveform import AXES, axis_index
 
 _LARGEST_DROP = 2.0  # volts
+_TABLE_STEP = 0.2  # radians, at which a cubic spline follows a sine to 4e-6
 _LIKELY_DROP, _LIKELY_VOLTS = 3.0, (0.02, 100.0)
 _LIKELY_TESLA_PER_VOLT = (1e-8, 0.05)
 
@@ -85,8 +86,10 @@ def fit_gain(
     result comes with a warning, and its reason in `.doubts`.
 
     While a signal is recorded, a residual field turns shares of the lines along x and y onto the
-    magnetometer's axis. They would pass for a diode drop, so both shares are fitted too.
+    magnetometer's axis. They would pass for a diode drop, so both shares are fitted too. The last
+    fit also lets the couplings act during each pulse.
     """
+    from scipy.interpolate import CubicSpline
     from scipy.optimize import least_squares
 
     axis, seconds = AXES[axis_index(axis)], positive_si(duration, "time", "pulse duration")
@@ -100,18 +103,30 @@ def fit_gain(
         raise InputError(f"A pulse along {axis} does nothing to this state. Use 'adiabatic'.")
     reach, fastest, size = abs(v).max(), abs(along_z).max(), abs(y).max()
     probe = np.exp(1j * np.outer(np.linspace(0, 30, 64), rates / fastest)) @ weights[:, 2]
-    weights = weights / probe[abs(probe).argmax()]  # makes the curve real, and of size one
+    unit = probe[abs(probe).argmax()]  # makes the curve real, and of size one
+    per_turn = 1 / (fastest * seconds * reach)  # tesla per volt
 
-    def shape(turn: Any, drop: Any, signed: bool, at: Floats = v, shares: Any = (0, 0)) -> Floats:
+    def hard(angles: Floats) -> Complexes:
+        """The lines along x, y and z, (..., 3), at the fastest harmonic's phases; without J."""
+        return np.exp(1j * angles[..., None] * rates / fastest) @ weights
+
+    def shape(lines: Any, turn: Any, drop: Any, signed: bool, at: Floats, shares: Any) -> Floats:
         """`turn` is the fastest harmonic's phase at the top of the sweep, without a drop."""
-        angles = turn * dead_zone(at, drop) / reach
-        line = np.exp(1j * angles[..., None] * rates / fastest) @ (weights @ [*shares, 1])
+        line = lines(turn * dead_zone(at, drop) / reach) @ [*shares, 1] / unit
         common = np.angle(np.sum(line**2, axis=-1, keepdims=True)) / 2  # as in signed amplitudes
         return (line * np.exp(-1j * common)).real if signed else abs(line)
 
-    def misfit(p: Floats, signed: bool) -> Floats:
-        """The last two entries settle a share that the sweep does not show."""
-        return np.append(p[2] * shape(p[0], p[1], signed, v, p[3:]) - y / size, 1e-3 * p[3:])
+    def fitted(lines: Any, start: list[float], signed: bool) -> Any:
+        """Fit the turn, the drop, the scale, and the shares: two real numbers, or two complex."""
+
+        def misfit(p: Floats) -> Floats:
+            shares = p[3:] if len(p) == 5 else p[3:5] + 1j * p[5:]
+            curve = p[2] * shape(lines, p[0], p[1], signed, v, shares)
+            return np.append(curve - y / size, 1e-3 * p[3:])  # settles a share that does not show
+
+        ones = np.ones(len(start) - 3)
+        bounds = [0, 0, -np.inf, *-ones], [np.inf, reach, np.inf, *ones]
+        return least_squares(misfit, start, bounds=bounds, xtol=1e-12)
 
     # The curve oscillates, so a grid up to four points a period finds where to start.
     spacing = np.median(np.diff(np.unique(v)))
@@ -121,20 +136,23 @@ def fit_gain(
     for signed in (False, True):
         for turn in turns:
             drops = np.linspace(0, most_drop, 4 + int(3 * turn * most_drop / reach))
-            shapes = shape(turn, drops[:, None], signed, v[thin])
+            shapes = shape(hard, turn, drops[:, None], signed, v[thin], (0, 0))
             scales = shapes @ y[thin] / size / (np.sum(shapes**2, axis=1) + 1e-300)
             costs = np.sum((scales[:, None] * shapes - y[thin] / size) ** 2, axis=1)
             starts += [(costs[k], signed, (turn, drops[k], scales[k])) for k in costs.argsort()[:3]]
-    bounds = ([0, 0, -np.inf, -1, -1], [np.inf, reach, np.inf, 1, 1])
     fits = [
-        (
-            least_squares(misfit, [*start, 0.05, 0.05], bounds=bounds, args=(signed,), xtol=1e-12),
-            signed,
-        )
+        (fitted(hard, [*start, 0.05, 0.05], signed), signed)
         for _, signed, start in sorted(starts)[:16]
     ]
-    best, signed = min(fits, key=lambda pair: pair[0].cost)
-    (turn, drop, scale, *shares), sigma = best.x, standard_errors(best)
+    rough, signed = min(fits, key=lambda pair: pair[0].cost)
+    # The best is refined with J acting in the pulses, and with shares of any phase, as those of a
+    # split line are. Either one, left out, passes for an error of about 0.1 % in the gain.
+    swept = rough.x[0] * dead_zone(v, rough.x[1]) / reach
+    angles = np.arange(swept.min() - 1, swept.max() + 1, _TABLE_STEP)
+    exact = CubicSpline(angles, lines_after(system, axis, transfer, angles / fastest, seconds))
+    best = fitted(exact, [*rough.x, 0.0, 0.0], signed)
+    turn, drop, scale = best.x[:3]
+    sigma = standard_errors(best)
     residual = math.sqrt(2 * best.cost / len(v))
     if residual > 0.1 or sigma[0] > 0.05 * turn:
         raise InputError(
@@ -147,14 +165,15 @@ def fit_gain(
             )
         )
     for rival, _ in fits:
-        apart = abs(rival.x[:2] - best.x[:2]) > 5 * sigma[:2] + [0.01 * turn, 0.02]
-        if apart.any() and 2 * (rival.cost - best.cost) < 9 * residual**2 + 1e-12:
+        apart = abs(rival.x[:2] - rough.x[:2]) > 5 * sigma[:2] + [0.01 * turn, 0.02]
+        if apart.any() and rival.cost - rough.cost < 9 * rough.cost / len(v) + 5e-13:
             raise InputError(
                 f"The {axis} sweep fits two different calibrations about equally well. Add "
                 "points near 0 V, where the diodes block, and space them more closely."
             )
-    per_turn, fine = 1 / (fastest * seconds * reach), np.linspace(v.min(), v.max(), 1000)
-    curve = np.array([fine, size * scale * shape(turn, drop, signed, fine, shares)])
+    fine = np.linspace(v.min(), v.max(), 1000)
+    shares = best.x[3:5] + 1j * best.x[5:]
+    curve = np.array([fine, size * scale * shape(exact, turn, drop, signed, fine, shares)])
     numbers = (turn * per_turn, sigma[0] * per_turn, drop, sigma[1], residual)
     gain, gain_sigma, drop, drop_sigma, residual = map(float, numbers)
     fit = GainFit(axis, gain, gain_sigma, drop, drop_sigma, residual, v, y, curve)
