@@ -8,7 +8,8 @@ import pytest
 from oracles import GAMMA, infidelity, kron, play, rot
 from scipy.signal import lfilter
 
-from spintoc import InputError, SpinSystem, composite_pulse, design, lab, sim
+from spintoc import InputError, SpinSystem, SpintocWarning, composite_pulse, design, lab, sim
+from spintoc.lab.calibration.virtual_scope import simulated_trace
 from spintoc.lab.tables.traces import Trace
 
 PAIR, PI_GATE = ["1H", "13C"], kron([rot("y", 180), np.eye(2)])
@@ -231,6 +232,33 @@ def test_verify_aligns_separate_captures(starts, rng):
     np.testing.assert_allclose(found.delays - starts, 3.01e-5, atol=5e-8)
     assert found.infidelity == pytest.approx(true_infidelity(field), rel=0.05)
     assert infidelity(kron(found.gates), play(field, STEP, PAIR)) < 10 * found.noise_floor < 1e-4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("remedy", ["design", "predistort", "none"])
+def test_traces_are_currents_to_which_verify_adds_the_crosstalk(remedy):
+    crosstalk = np.array([[0, 0.04, -0.02], [0, 0, 0.05], [0.01, -0.03, 0]])
+    chain = calibrated().chain.changed(crosstalk=crosstalk, scope_tesla_per_volt=SCOPE)
+    bench = sim.Setup(SpinSystem(PAIR), 5e-4, chain.changed(diode_compensated=True))
+    if remedy == "design":
+        pulse = design(gates="y180,I", setup=bench)
+    else:
+        pulse = design(PAIR, "y180,I", 1e-4)
+    volts = lab.to_voltages(pulse, bench, predistort=remedy == "predistort").voltages
+    currents = coil_field(volts.volts, volts.sample_rate)
+    truth = true_infidelity(currents @ (np.eye(3) + crosstalk).T)
+    assert (truth > 1e-3) == (remedy == "none")
+    recorded = Trace(STEP * np.arange(len(currents)), currents / SCOPE, ("1", "2", "3"))
+    for trace in (recorded, simulated_trace(volts, bench, 0, 0)):
+        for found in (
+            lab.verify(volts, trace, SCOPE),
+            lab.verify(pulse, trace, SCOPE, setup=bench),
+        ):
+            assert found.infidelity == pytest.approx(truth, rel=0.02, abs=2e-7)
+    if remedy != "none":
+        with pytest.warns(SpintocWarning, match="states none"):
+            square = lab.verify(volts, recorded, SCOPE, setup=calibrated())
+        assert square.infidelity == pytest.approx(true_infidelity(currents), rel=0.02)
 
 
 @pytest.mark.slow

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hidden_bench import SETUP, Bench, read_volts
 from oracles import GAMMA, kron, rot
+from scipy.linalg import expm
 
 from spintoc import InputError, SpinSystem, lab, sim
 
@@ -165,6 +166,23 @@ def test_a_residual_field_does_not_pass_for_a_diode_drop(rng):
 
 
 @pytest.mark.slow
+def test_the_coupling_in_a_pulse_does_not_pass_for_a_gain():
+    bench, volts = Bench(0), np.linspace(0, 5, 41)
+    energies, levels = np.linalg.eigh(bench.scalar)
+    singlet = np.outer(levels[:, energies.argmin()], levels[:, energies.argmin()].conj())
+    start = sim.prepare(NOMINAL.system, "adiabatic")
+    # A line that a residual field splits shows the other axes' lines, in and out of phase.
+    seen = singlet @ np.tensordot([0.2 + 0.1j, 0.1 + 0.1j, 1], bench.moment, 1)
+    lines = []
+    for tesla in np.maximum(volts - 0.6, 0) * 2.5e-4:
+        pulse = expm(-5e-5j * (bench.scalar - tesla * bench.moment[0]))
+        lines.append(np.trace(seen @ pulse @ start @ pulse.conj().T))
+    signed = (np.array(lines) * np.exp(-0.5j * np.angle(np.sum(np.square(lines))))).real
+    fit = lab.fit_gain(volts, signed, NOMINAL.system, "x", 5e-5)
+    assert fit.tesla_per_volt == pytest.approx(2.5e-4, rel=5e-5)
+
+
+@pytest.mark.slow
 def test_a_scope_says_what_it_cannot_tell(cli):
     Path("lab.toml").write_text(SETUP + 'scope_tesla_per_volt = "-1 mT/V"\n')
     run(cli, "scope --setup lab.toml --step 3V --out step.csv")
@@ -177,8 +195,11 @@ def test_a_scope_says_what_it_cannot_tell(cli):
     run(cli, "export pulse.json --setup lab.toml --out volts.csv")
     run(cli, "scope volts.csv --setup lab.toml --out trace.csv")
     verify = "verify pulse.json trace.csv --setup lab.toml"
-    found, warnings = run(cli, verify)
+    found = run(cli, verify)[0]
     assert "polarity" in found["unseen"]
-    assert "cross-talk" not in warnings
+    assert not np.any(found["crosstalk"])
     lab.update_setup("lab.toml", {"chain.crosstalk": [[0, 0.01, 0], [0, 0, 0], [0, 0, 0]]})
-    assert "cross-talk" in run(cli, verify)[1]
+    for scale in ("", " --scale=-1mT/V"):
+        askew, warnings = run(cli, verify + scale)
+        assert (askew["crosstalk"][0], warnings) == ([0, 0.01, 0], "")
+        assert askew["gates"] != found["gates"]

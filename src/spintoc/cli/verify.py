@@ -7,8 +7,8 @@ import spintoc
 from spintoc import lab
 from spintoc import plot as figures
 from spintoc.cli import _options as opt
-from spintoc.cli._terminal import Report, no_effect, progress_bar
-from spintoc.errors import InputError, warn
+from spintoc.cli._terminal import Report, progress_bar
+from spintoc.errors import InputError
 from spintoc.units import format_si
 
 if TYPE_CHECKING:
@@ -17,18 +17,18 @@ if TYPE_CHECKING:
 
 PLACE = "Bench", 5
 _UNSEEN = (
-    "a coil's polarity, gain or cross-talk, or a residual field: each trace is taken for the whole "
-    "field along its axis. Check the gate with the spins"
+    "a coil's polarity, gain or cross-talk, or a residual field: each trace is a coil's current, "
+    "and the rest is taken on trust. Check the gate with the spins"
 )
 
 
 def verify(
     design: Annotated[Path, opt.argument("A design, or a waveform file with its target.")],
     traces: Annotated[list[Path], opt.argument("One trace of all axes, or three: x, y and z.")],
-    setup: Annotated[str | None, opt.hardware("A set-up that holds scope_tesla_per_volt.")] = None,
+    setup: Annotated[str | None, opt.hardware("The bench: its cross-talk and scope scale.")] = None,
     gates: Annotated[str | None, opt.target("The target; by default the file's own.")] = None,
     scale: Annotated[
-        str | None, opt.source("Or that scale itself: one value like 1mT/V, or three.")
+        str | None, opt.source("The scale instead: one value like 1mT/V, or three.")
     ] = None,
     channels: Annotated[
         str | None, opt.source("The channels of x, y and z, by number or name: 1,2,CH4.")
@@ -46,9 +46,7 @@ def verify(
 
     if not (scale or setup):
         raise InputError("The traces need a scale. Give a calibrated --setup, or --scale.")
-    if scale and not gates:
-        no_effect("beside --scale, since only the scope's scale is taken from it", setup=setup)
-    bench = lab.load_setup(setup) if setup and (gates or not scale) else None
+    bench = lab.load_setup(setup) if setup else None
     pulse = opt.read_any(design, bench.sample_rate if bench else None)
     purpose = verifiable_purpose(pulse, gates, bench)
     sample = purpose.designed_for.system
@@ -66,13 +64,6 @@ def verify(
         gates=gates,
         setup=bench,
     )
-    if any(
-        s and s.chain.crosstalk.any() for s in (purpose.shaped_for, purpose.exported_for, bench)
-    ):
-        warn(
-            "The coils have cross-talk. Traces of their currents lack it, so for those the "
-            "infidelity given is not the gate's. Check the gate with the spins."
-        )
     if plot:
         figures.save_figure(figures.plot_verification(found), plot)
     applied = [describe_gate(gate) for gate in found.gates]
@@ -92,8 +83,10 @@ def verify(
         "target": purpose.rows()[0][1],
         "delays_s": found.delays.tolist(),
         "channels": used,
+        "crosstalk": found.crosstalk.tolist(),
         "unseen": _UNSEEN,
     }
+    most = abs(found.crosstalk).max()
     rows = [
         (
             "Infidelity",
@@ -102,6 +95,7 @@ def verify(
         purpose.rows()[0],
         ("Coupling", f"that of {sample}" if sample.pairs else "left out, as in the design"),
         *[("Residual field", "included, as in the design")] * bool(sample.residual_field.any()),
+        ("Cross-talk", f"up to {most:.2%}, added as stated" if most else "none stated"),
         *_spin_rows(goal, sample, found.gates),
         ("Channels", ", ".join(f"{axis} from {name}" for axis, name in used.items())),
         ("Pulse starts at", f"{starts} ({timing})"),

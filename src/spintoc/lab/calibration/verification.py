@@ -1,5 +1,10 @@
-"""The gate that measured traces of the three axes really apply."""
+"""The gate that measured traces of the three coils really apply.
 
+A trace is one coil's current, and the scope's scale turns it into that coil's field b along its
+own axis. The spins feel B = (1 + crosstalk) b, with a cross-talk that only a set-up can state.
+"""
+
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -11,6 +16,7 @@ from spintoc.errors import InputError, warn
 from spintoc.evolution.uncoupled import rotations_between
 from spintoc.goals.parsing import gate_goal
 from spintoc.goals.purpose import Purpose
+from spintoc.hardware.chain import DriveChain
 from spintoc.hardware.setup import Setup, as_setup
 from spintoc.lab.calibration.alignment import (
     Channel,
@@ -42,6 +48,7 @@ class Verification:
         infidelity: against the design's target, with coupling only if the design has it.
         noise_floor: what the scope's noise alone is expected to add to that.
         channels: the name of the channel used for each axis; empty for a missing coil without one.
+        crosstalk: what was added to the traces to give `measured`, as in `DriveChain`; (3, 3).
     """
 
     time: Floats
@@ -52,6 +59,7 @@ class Verification:
     infidelity: float
     noise_floor: float
     channels: tuple[str, ...] = ()
+    crosstalk: Floats = dataclasses.field(default_factory=lambda: np.zeros((3, 3)))
 
     @property
     def shared_time_base(self) -> bool:
@@ -73,19 +81,28 @@ def verify(
 
     Args:
         pulse: a pulse, a sequence, a CNOT or exported volts: anything that has a target.
-        traces: one with all three axes, or one for each of x, y and z. A missing coil may be
-            left out, here and in the scale and the channels.
+        traces: the coils' currents, in one trace or in one for each of x, y and z. A missing coil
+            may be left out, here and in the scale and the channels.
         scope_tesla_per_volt: one value or three. It is never fitted, which would hide a gain
             error.
         channels: the name, or number from 1, of each axis's channel. By default those named
             for the axes, or else the first ones.
         separate_triggers: align each of three traces alone, even if they nearly agree.
         gates: the target, instead of the pulse's own.
-        setup: gives what the pulse does not say: the spins of a plain waveform, the calibration
-            of plain volts, or the coupling that entangling `gates` need.
+        setup: the bench, whose cross-talk is added to the traces; by default the one that the
+            pulse was exported for, or else designed for. It also gives what the pulse does not
+            say: the spins of a plain waveform, the calibration of plain volts, or the coupling
+            that entangling `gates` need.
     """
     purpose = verifiable_purpose(pulse, gates, setup)
-    drive, intended = _expected(pulse, purpose)
+    drive, chain = _expected(pulse, purpose)
+    intended = chain.changed(crosstalk=None).respond(drive)  # what the traces should show
+    crosstalk = (setup or purpose.exported_for or purpose.designed_for).chain.crosstalk
+    if chain.crosstalk.any() and not crosstalk.any():
+        warn(
+            "The pulse makes up for a cross-talk, and the set-up states none, so that counts as "
+            "error. If the coils have it, give the set-up that `spintoc calibrate coils` filled in."
+        )
     design, goal = purpose.designed_for, purpose.goal_on(purpose.designed_for.system)
     assert goal is not None
     if not intended.peak and not (len(intended) and has_drift(design.system)):
@@ -127,7 +144,8 @@ def verify(
     speed = float(abs(system.gammas).max()) * intended.peak
     edges = common_grid(level, *ends, speed)
     step = float(np.ptp(edges)) / (len(edges) - 1)
-    field = np.column_stack([axis.means(edges[:-1], step) for axis in level])
+    directions = np.eye(3) + crosstalk  # of each coil's field, as columns
+    field = np.column_stack([axis.means(edges[:-1], step) for axis in level]) @ directions.T
     time, measured = edges[:-1] + step / 2, Waveform(field, 1 / step)
 
     # The drift acts only for as long as the design allows; field outside that still counts.
@@ -140,8 +158,9 @@ def verify(
         infidelity = float(goal.rotation_infidelities(rotations, system.spin_numbers))
     made, names = su2.to_matrix(rotations), tuple(axis.name for axis in axes)
     sizes = np.array([j * (j + 1) for j in system.spin_numbers])
-    noise = float(sum(variances) * np.sum(system.gammas**2 * sizes)) / 3
-    return Verification(time, field, intended.at(time), delays, made, infidelity, noise, names)
+    noise = float(np.sum(directions**2 * variances) * np.sum(system.gammas**2 * sizes)) / 3
+    wanted = intended.at(time) @ (np.eye(3) + chain.crosstalk).T
+    return Verification(time, field, wanted, delays, made, infidelity, noise, names, crosstalk)
 
 
 def verifiable_purpose(
@@ -189,8 +208,8 @@ def _require_whole(
         )
 
 
-def _expected(pulse: WaveformLike | Voltages, purpose: Purpose) -> tuple[Waveform, Waveform]:
-    """Return the drive in tesla, and the field that it is meant to give."""
+def _expected(pulse: WaveformLike | Voltages, purpose: Purpose) -> tuple[Waveform, DriveChain]:
+    """Return the drive in tesla, and the chain that it is shaped for."""
     chain, bench = purpose.designed_for.chain, purpose.exported_for
     if not isinstance(pulse, Voltages):
         drive = as_waveform(pulse)
@@ -200,4 +219,4 @@ def _expected(pulse: WaveformLike | Voltages, purpose: Purpose) -> tuple[Wavefor
         raise InputError("These volts do not say how they were calibrated. Give their design.")
     if bench and purpose.predistorted:
         chain = bench.past_the_diodes().chain
-    return drive, chain.respond(drive)
+    return drive, chain

@@ -14,7 +14,10 @@ _SAMPLES_PER_STEP, _FEWEST_SAMPLES = 5, 2000
 
 
 def simulated_trace(voltages: Voltages, setup: Setup, noise: QuantityLike, seed: int) -> Trace:
-    """Return the three axes' fields in scope volts; `noise` is a fraction of the largest."""
+    """Return the three coils' currents in scope volts; `noise` is a fraction of the largest.
+
+    A current gives its coil's field along that coil's own axis, so it shows no cross-talk.
+    """
     scales = setup.chain.scope_tesla_per_volt
     scales = np.where(np.isnan(scales) & (setup.limits.each == 0), np.inf, scales)  # no coil
     if np.isnan(scales).any():
@@ -29,7 +32,7 @@ def simulated_trace(voltages: Voltages, setup: Setup, noise: QuantityLike, seed:
     require_room(2 * len(voltages) * parts, rate)
     drive = np.pad(voltages.past_the_diodes(setup).field, ((quiet, quiet), (0, 0)))
     fine = Waveform(np.repeat(drive, parts, axis=0), rate)
-    field = setup.past_the_diodes().chain.respond(fine)
+    field = setup.past_the_diodes().chain.changed(crosstalk=None).respond(fine)
     volts = field.field / scales
     peak = abs(volts).max() or 1.0
     time = field.time + field.step / 2 - quiet / voltages.sample_rate
