@@ -23,22 +23,26 @@ def infidelities(
     goal: Goal,
     *,
     scales: Floats | None = None,
+    start: float = 0.0,
     until: float | None = None,
 ) -> Floats:
     """Score the field at the sample, without relaxation, for `scales` (m,) or (m, 3) on it; (m,).
 
-    `until` is the time in seconds at which to stop; the field is zero after its end.
+    Couplings and a residual field count between `start` and `until`, in seconds, and the field
+    throughout. So F(T - until)^-1 U F(start)^-1 is scored, for the field's U and free evolution F.
     """
     factors = np.ones(1) if scales is None else scales
-    seconds = field.duration if until is None else until
-    if goal.is_local and not has_drift(system) and seconds > field.duration - field.step:
+    if goal.is_local and not has_drift(system):
         # Each spin then only rotates, and a quaternion describes it.
         scaled = (Waveform(field.field * factor, field.sample_rate) for factor in factors)
         turns = np.array([uncoupled_rotations(system.spins, each) for each in scaled])
         return goal.rotation_infidelities(turns, system.spin_numbers)
-    hamiltonian = Hamiltonian.of(system.changed(relaxation_time=None), goal.labels)
-    playing = Playing(hamiltonian, field, seconds, factors)
-    return scores(playing, playing.unitaries(), goal)
+    end = field.duration if until is None else until
+    model = Hamiltonian.of(system.changed(relaxation_time=None), goal.labels)
+    playing = Playing(model, field, max(field.duration, end), factors)
+    before, after = (model.free_propagator(-time) for time in (start, playing.until - end))
+    gates = model.blocks.times(after, model.blocks.times(playing.unitaries(), before))
+    return scores(playing, gates, goal)
 
 
 def scores(playing: Playing, unitaries: Complexes, goal: Goal) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from spintoc.algebra import su2
 from spintoc.aliases import Floats, GatesLike, QuantityLike
 from spintoc.errors import InputError, warn
+from spintoc.evolution.infidelity import infidelities
 from spintoc.evolution.uncoupled import uncoupled_rotations
 from spintoc.goals.gate import GateGoal
 from spintoc.goals.goal import Goal
@@ -16,7 +17,6 @@ from spintoc.hardware.limits import Limits
 from spintoc.hardware.setup import Setup
 from spintoc.lab.calibration.predistortion import Predistorted, predistorted
 from spintoc.lab.calibration.quantisation import quantised_within
-from spintoc.lab.calibration.window import window_infidelity
 from spintoc.lab.instruments.voltages import FEWEST_POINTS, LEAST_SPAN, Voltages
 from spintoc.pulses.arguments import checked_infidelity
 from spintoc.sim.comparison import ideal_goal, stated_goal
@@ -147,8 +147,9 @@ def to_voltages(
     # A field that was made to follow the design has no ring-down to wait for.
     undone = predistort or purpose.predistorted
     window = float(start), float(end) + (0.0 if undone else bench.chain.ring_down)
-    whole = 0.0, bench.chain.complete_at(asked)
-    own, padded = (window_infidelity(system, played.field, goal, *each) for each in (window, whole))
+    own = float(infidelities(system, played.field, goal, start=window[0], until=window[1])[0])
+    complete = bench.chain.complete_at(asked)
+    padded = float(infidelities(system, played.field, goal, until=complete)[0])
     return replace(found, infidelity=own, gate_window=window, padded_infidelity=padded)
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from spintoc.algebra import su2
 from spintoc.aliases import Complexes, Floats, GatesLike, OneOrEach
 from spintoc.errors import InputError, warn
+from spintoc.evolution.infidelity import infidelities
 from spintoc.evolution.uncoupled import rotations_between
 from spintoc.goals.parsing import gate_goal
 from spintoc.goals.purpose import Purpose
@@ -26,7 +27,6 @@ from spintoc.lab.calibration.alignment import (
     longest_burst,
 )
 from spintoc.lab.calibration.recorded import common_grid, levelled
-from spintoc.lab.calibration.window import window_infidelity
 from spintoc.lab.instruments.voltages import Voltages
 from spintoc.lab.tables.traces import Trace
 from spintoc.spins.operators import has_drift
@@ -152,10 +152,7 @@ def verify(
     start, end = np.add(purpose.gate_window or (0.0, length), lag - edges[0])
     end += design.chain.ring_down
     rotations = rotations_between(system, measured, start, end)
-    if has_drift(system):
-        infidelity = window_infidelity(system, measured, goal, start, end)
-    else:
-        infidelity = float(goal.rotation_infidelities(rotations, system.spin_numbers))
+    infidelity = float(infidelities(system, measured, goal, start=start, until=end)[0])
     made, names = su2.to_matrix(rotations), tuple(axis.name for axis in axes)
     sizes = np.array([j * (j + 1) for j in system.spin_numbers])
     noise = float(np.sum(directions**2 * variances) * np.sum(system.gammas**2 * sizes)) / 3
