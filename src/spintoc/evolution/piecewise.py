@@ -24,6 +24,7 @@ from spintoc.evolution import magnus
 from spintoc.runtime.time_left import estimates
 from spintoc.spins import relaxation
 from spintoc.spins.hamiltonian import Hamiltonian
+from spintoc.waveforms.waveform import run_edges
 
 TOLERANCE = 1e-7  # radians, of a propagator that need not be exact
 MOST_ENTRIES = 2048  # of a density matrix, for which a dense superoperator is still built
@@ -201,5 +202,4 @@ class _Integrator:
 
 def _stretches(*labels: np.ndarray) -> list[slice]:
     """Return the stretches of indices over which none of the labels, (n,) each, changes."""
-    changes = np.flatnonzero(np.any([each[1:] != each[:-1] for each in labels], axis=0)) + 1
-    return list(itertools.starmap(slice, itertools.pairwise([0, *changes, len(labels[0])])))
+    return list(itertools.starmap(slice, itertools.pairwise(run_edges(np.column_stack(labels)))))

@@ -22,7 +22,7 @@ from spintoc.evolution.piecewise import Runs
 from spintoc.runtime.time_left import estimates
 from spintoc.spins.hamiltonian import Hamiltonian
 from spintoc.waveforms.train import Train
-from spintoc.waveforms.waveform import Waveform
+from spintoc.waveforms.waveform import Waveform, run_edges
 
 _Map = TypeVar("_Map")  # what a stretch of field does: a propagator, say, or a superoperator
 _MEMORY = 4  # ring-downs, or 40 time constants, after which a chain has forgotten a pulse
@@ -35,7 +35,7 @@ def constant_runs(waveform: Waveform, until: float | None = None) -> Runs:
     """Return the fields (n, 3) and seconds (n,) of the runs of equal samples, up to a time."""
     field = np.vstack([waveform.field, np.zeros(3)])
     field[abs(field) < 1e-17 * abs(field).max()] = 0  # where a ring-down is lost in rounding
-    starts = np.flatnonzero(np.append(True, (field[1:] != field[:-1]).any(axis=1)))
+    starts = run_edges(field)[:-1]
     end = waveform.duration if until is None else until
     return field[starts], np.diff(np.minimum(np.append(starts / waveform.sample_rate, end), end))
 

@@ -7,7 +7,7 @@ from spintoc.algebra.angular_momentum import powers
 from spintoc.aliases import Floats
 from spintoc.spins.nuclei import Spin, group_species
 from spintoc.spins.system import SpinSystem
-from spintoc.waveforms.waveform import Waveform
+from spintoc.waveforms.waveform import Waveform, run_edges
 
 _CHUNK = 1 << 14
 
@@ -26,9 +26,8 @@ def uncoupled_rotations(spins: tuple[Spin, ...], waveform: Waveform) -> Floats:
     total = np.tile(su2.IDENTITY, (len(spins), 1))
     for first in range(0, len(waveform), _CHUNK):
         field = waveform.field[first : first + _CHUNK]
-        starts = np.flatnonzero(np.append(True, (field[1:] != field[:-1]).any(axis=1)))
-        seconds = np.diff(starts, append=len(field)) * waveform.step  # equal samples are one step
-        steps = uncoupled_steps(spins, field[starts], seconds[:, None])
+        edges = run_edges(field)  # equal samples are one step
+        steps = uncoupled_steps(spins, field[edges[:-1]], np.diff(edges)[:, None] * waveform.step)
         total = su2.multiply(su2.ordered_product(steps), total)
     return total[kinds]
 

@@ -18,7 +18,7 @@ from spintoc.spins.nuclei import Spin
 from spintoc.spins.system import SpinSystem
 from spintoc.units import format_si
 from spintoc.waveforms.train import Train
-from spintoc.waveforms.waveform import Waveform, WaveformLike, as_waveform
+from spintoc.waveforms.waveform import Waveform, WaveformLike, as_waveform, run_edges
 
 _SAME_COUPLING = 0.02  # of the strongest; a J that was merely measured anew gets no warning
 _NOTICEABLE = 1e-3  # radians of a coupling's phase, which cost an infidelity of 2e-7
@@ -60,10 +60,9 @@ def ideal_goal(waveform: Waveform, spins: tuple[Spin, ...]) -> SequenceGoal:
             earlier = [SequenceGoal.of(parts, waveform.repeat - 1)] if waveform.repeat > 1 else []
             return SequenceGoal.of([*earlier, *parts[:-1]])
         return SequenceGoal.of(parts, waveform.repeat)
-    on = np.asarray(waveform.field.any(axis=1))
-    edges = [0, *(np.flatnonzero(on[1:] != on[:-1]) + 1).tolist(), len(on)]
+    on = np.asarray(waveform.field.any(axis=1, keepdims=True))
     steps: list[Goal | float] = []
-    for first, last in itertools.pairwise(edges):
+    for first, last in itertools.pairwise(run_edges(on).tolist()):
         if on[first:last].any():
             part = Waveform(waveform.field[first:last], waveform.sample_rate)
             steps.append(GateGoal(su2.to_matrix(uncoupled_rotations(spins, part))))

@@ -9,7 +9,7 @@ from spintoc.errors import InputError
 from spintoc.spins.hamiltonian import Hamiltonian
 from spintoc.spins.operators import free_hamiltonian
 from spintoc.spins.system import SpinSystem, as_system
-from spintoc.waveforms.waveform import WaveformLike, as_waveform
+from spintoc.waveforms.waveform import WaveformLike, as_waveform, run_edges
 
 
 def to_qutip(system: SpinSystem, waveform: WaveformLike) -> Any:
@@ -40,7 +40,6 @@ def qutip_options(waveform: WaveformLike) -> dict[str, Any]:
     steps as that takes, and resolve a thermal polarisation of 1e-6.
     """
     waveform = as_waveform(waveform)
-    changes = np.flatnonzero((waveform.field[1:] != waveform.field[:-1]).any(axis=1))
-    shortest = max(int(np.diff([-1, *changes, len(waveform) - 1]).min()), 1)
+    shortest = max(int(np.diff(run_edges(waveform.field)).min()), 1)
     step = shortest * waveform.step / 2
     return {"max_step": step, "nsteps": 2**31 - 1, "atol": 1e-13, "rtol": 1e-11}

@@ -18,6 +18,7 @@ from spintoc.waveforms.waveform import (
     Waveform,
     as_waveform,
     require_room,
+    run_edges,
 )
 
 _COIL = re.compile(r"(?<![^\W\d])([+-]?) ?b?_?([xyz])(?![^\W\d])", re.IGNORECASE)
@@ -45,7 +46,6 @@ def events_of(waveform: Waveform) -> tuple[Event, ...]:
             f"Sample {index} drives several coils at once, so the waveform is not a list of "
             "square pulses. Design it with --dc-pulses."
         )
-    edges = [0, *(np.flatnonzero((field[1:] != field[:-1]).any(axis=1)) + 1).tolist(), len(field)]
     return tuple(
         Event(
             first / rate,
@@ -53,7 +53,7 @@ def events_of(waveform: Waveform) -> tuple[Event, ...]:
             AXES[abs(field[first]).argmax()],
             float(field[first].sum()),
         )
-        for first, last in itertools.pairwise(edges)
+        for first, last in itertools.pairwise(run_edges(field).tolist())
         if field[first:last].any()
     )
 

@@ -6,11 +6,12 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol, Self, runtime_checkable
+from typing import TYPE_CHECKING, Any, Protocol, Self, runtime_checkable
 
 import numpy as np
+from numpy.typing import NDArray
 
-from spintoc.aliases import Floats, QuantitiesLike, QuantityLike
+from spintoc.aliases import Floats, Ints, QuantitiesLike, QuantityLike
 from spintoc.errors import InputError, warn
 from spintoc.units import Kind, format_si, positive_si, si_array
 
@@ -151,6 +152,12 @@ def three_axis_samples(values: QuantitiesLike, kind: Kind = "field") -> Floats:
         raise InputError(f"Sample {row} of the waveform is NaN or infinite. Replace it.")
     samples.flags.writeable = False
     return samples
+
+
+def run_edges(rows: NDArray[Any]) -> Ints:
+    """Return the index at which each run of equal rows (n, k) starts, and last n."""
+    changes = np.flatnonzero((rows[1:] != rows[:-1]).any(axis=1)) + 1
+    return np.concatenate([[0], changes, [len(rows)]])
 
 
 def axis_index(axis: str) -> int:
