@@ -78,13 +78,15 @@ def _rotate(rows: Floats, k: int, x: float, y: float, z: float) -> None:
 
 
 @kernel
-def scaled_rotations(turns: Floats, scales: Floats) -> Floats:
-    """Return the product of exp(-i (scale * turn).sigma) over turns (n, 3), for scales (m, 3)."""
+def scaled_rotations(turns: Floats, drifts: Floats, scales: Floats) -> Floats:
+    """Multiply exp(-i (scale * turn + drift).sigma) over (n, 3) each; scales (m, 3) to (m, 4)."""
     out = np.zeros((len(scales), 4))
     out[:, 0] = 1.0
-    for turn in turns:
+    for k in range(len(turns)):
+        x, y, z = turns[k]
+        dx, dy, dz = drifts[k]
         for m in range(len(scales)):
-            _rotate(out, m, turn[0] * scales[m, 0], turn[1] * scales[m, 1], turn[2] * scales[m, 2])
+            _rotate(out, m, x * scales[m, 0] + dx, y * scales[m, 1] + dy, z * scales[m, 2] + dz)
     return out
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spintoc.algebra import su2
 from spintoc.algebra.angular_momentum import powers
 from spintoc.aliases import Floats, GatesLike, Progress, QuantityLike, SpinsLike
 from spintoc.errors import InputError, warn
@@ -20,7 +19,6 @@ from spintoc.waveforms.train import Train
 from spintoc.waveforms.waveform import Waveform, WaveformLike, as_waveform
 
 _BATCH = 10**7  # rotations to a call of the kernel, which is deaf to Ctrl-C; about 0.1 s
-_BATCH_IN_NUMPY = 10**5
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +49,8 @@ def robustness_map(
     was shaped for one. The rotations are smooth in the errors, so a fine map is interpolated, to
     rounding, from Chebyshev nodes.
     """
+    from spintoc.evolution.kernels import scaled_rotations
+
     system = uncoupled_system(waveform, spins)
     require_tesla(system, as_waveform(waveform))
     goal = uncoupled_goal(waveform, system, gates)
@@ -71,12 +71,13 @@ def robustness_map(
     scales = 1 + most * grid.reshape(-1, 3)
 
     progress = progress or estimates("Mapping")
-    batch = max((_BATCH_IN_NUMPY if static.any() else _BATCH) // len(field), 1)
+    batch = max(_BATCH // len(field), 1)
     reached = np.empty((len(scales), len(gammas), 4))
     for kind, gamma in enumerate(gammas):
-        turns, drifts = (-0.5 * gamma * part * seconds[:, None] for part in (field, static))
+        turns, drifts = (-0.5 * gamma * tesla * seconds[:, None] for tesla in (field, static))
         for first in range(0, len(scales), batch):
-            reached[first : first + batch, kind] = _rotations(turns, drifts, scales[first:][:batch])
+            part = slice(first, first + batch)
+            reached[part, kind] = scaled_rotations(turns, drifts, scales[part])
             done = kind * len(scales) + min(first + batch, len(scales))
             progress(done, len(gammas) * len(scales))
     fidelity = np.empty((points, points, points))
@@ -113,15 +114,6 @@ def at_the_sample(waveform: WaveformLike, system: SpinSystem) -> Waveform:
     if not model or model.chain.is_faithful:
         return waveform
     return model.past_the_diodes().chain.respond(waveform, system)
-
-
-def _rotations(turns: Floats, drifts: Floats, scales: Floats) -> Floats:
-    """Multiply exp(-i (scale * turn + drift).sigma) over (n, 3) each; scales (m, 3) to (m, 4)."""
-    from spintoc.evolution.kernels import scaled_rotations
-
-    if not drifts.any():
-        return scaled_rotations(turns, scales)
-    return su2.ordered_product(su2.exp(turns[:, None] * scales + drifts[:, None]))
 
 
 def _nodes(swing: float, points: int) -> tuple[Floats, Floats]:
