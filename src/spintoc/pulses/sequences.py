@@ -15,11 +15,7 @@ from spintoc.goals.gate import GateGoal
 from spintoc.goals.goal import Goal
 from spintoc.goals.nearest import nearest_gates, nearest_unitary
 from spintoc.goals.operation import Operation
-from spintoc.goals.purpose import (
-    Purpose,
-    counterparts,
-    spin_names,
-)
+from spintoc.goals.purpose import Purpose, counterparts, spin_names
 from spintoc.goals.unitary import UnitaryGoal
 from spintoc.hardware.setup import Setup
 from spintoc.hardware.uncertainty import RANGES
@@ -31,7 +27,7 @@ from spintoc.sim.comparison import ideal_goal
 from spintoc.spins.nuclei import Spin, as_spins, spin_numbers
 from spintoc.spins.operators import has_drift
 from spintoc.spins.system import SpinSystem
-from spintoc.units import format_si, positive_si, to_si, whole_number
+from spintoc.units import format_si, to_si, whole_number
 from spintoc.waveforms.events import Event, with_square_pulses
 from spintoc.waveforms.train import MAX_REPEATS, Train
 from spintoc.waveforms.waveform import (
@@ -41,7 +37,6 @@ from spintoc.waveforms.waveform import (
     HoldsWaveform,
     Waveform,
     WaveformLike,
-    as_waveform,
     join,
 )
 
@@ -96,12 +91,7 @@ def sequence(
         for part in parts
     ):
         raise InputError("Give the parts one by one, not in a list: sequence(*parts).")
-    steps = [
-        as_waveform(part)
-        if isinstance(part, Waveform | HoldsWaveform)
-        else positive_si(part, "time", "delay", or_zero=True)
-        for part in with_square_pulses(parts, sample_rate)
-    ]
+    steps = with_square_pulses(parts, sample_rate)
     for step in steps:
         if isinstance(step, Waveform) and step.repeat > 1 and len(step) > MAX_SAMPLES:
             raise InputError(

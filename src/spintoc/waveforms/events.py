@@ -10,7 +10,7 @@ import numpy as np
 
 from spintoc.aliases import QuantityLike
 from spintoc.errors import InputError, warn
-from spintoc.units import Kind, format_si, plain_text, positive_si, to_si
+from spintoc.units import format_si, plain_text, positive_si, to_si
 from spintoc.waveforms.waveform import (
     AXES,
     USUAL_RATE,
@@ -65,7 +65,7 @@ def coil_named(text: str) -> tuple[str, int] | None:
 
 
 def with_square_pulses(parts: Sequence[Any], sample_rate: QuantityLike | None = None) -> list[Any]:
-    """Return the parts of a sequence with each square pulse as a waveform at the others' rate.
+    """Return a sequence's parts as waveforms and seconds; square pulses take the others' rate.
 
     Events that follow one another keep the pauses between them, and the first waits for its
     start if the sequence has not reached that yet.
@@ -75,14 +75,17 @@ def with_square_pulses(parts: Sequence[Any], sample_rate: QuantityLike | None = 
     steps: list[Any] = []
     elapsed, last_end = 0.0, None
     for part, event in zip(parts, events, strict=True):
-        if event is None:
-            steps.append(part)
-            elapsed, last_end = elapsed + _seconds(part), None
-            continue
-        pause = event.start - (elapsed if last_end is None else last_end)
-        steps += [pause] * (pause * rate > 1e-6) + [_sampled(event, rate)]
-        elapsed += max(pause, 0.0) + event.length
-        last_end = event.start + event.length if isinstance(part, Event) else None
+        if event is not None:
+            pause = event.start - (elapsed if last_end is None else last_end)
+            steps += [pause] * (pause * rate > 1e-6) + [_sampled(event, rate)]
+            elapsed += max(pause, 0.0) + event.length
+        elif isinstance(part, Waveform | HoldsWaveform):
+            steps.append(as_waveform(part))
+            elapsed += steps[-1].duration
+        else:
+            steps.append(positive_si(part, "time", "delay", or_zero=True))
+            elapsed += steps[-1]
+        last_end = event.start + event.length if event and isinstance(part, Event) else None
     return steps
 
 
@@ -97,12 +100,6 @@ def _rate(parts: Sequence[Any], given: QuantityLike | None) -> float:
             "one rate. Leave out the sample rate, or design them with it."
         )
     return rate
-
-
-def _seconds(part: Any) -> float:
-    if isinstance(part, Waveform | HoldsWaveform):
-        return as_waveform(part).duration
-    return positive_si(part, "time", "delay", or_zero=True)
 
 
 def _as_event(part: Any) -> Event | None:
@@ -123,7 +120,7 @@ def _as_event(part: Any) -> Event | None:
         raise InputError(f"{part!r} is no square pulse on one coil, with units. {_FORM}")
     if re.search(r"[\s,(*/],\d", text):
         raise InputError(f"{part!r} has a comma that may start a decimal, or part values. {_FORM}")
-    field, length = sorted(values, key=lambda value: _is(value, "time"))
+    field, length = sorted(values, key=_is_time)
     return _checked(part, coils[0], field, length)
 
 
@@ -149,9 +146,9 @@ def _sampled(event: Event, rate: float) -> Waveform:
     return Waveform(np.outer(np.full(count, field), np.array(AXES) == event.coil) + 0.0, rate)
 
 
-def _is(text: str, kind: Kind) -> bool:
+def _is_time(text: str) -> bool:
     try:
-        to_si(text, kind, "")
+        to_si(text, "time", "")
     except InputError:
         return False
     return True
