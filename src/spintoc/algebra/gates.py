@@ -84,11 +84,6 @@ def is_matrix(value: GatesLike, size: int) -> bool:
     return count_gates(rows) == size and all(_is_row(row, size) for row in rows)
 
 
-def is_entangling(unitary: Complexes, tolerance: float = UNITARY_TOLERANCE) -> bool:
-    """Say whether a 4x4 unitary is further than `tolerance` from any product U1 (x) U2."""
-    return bool(np.linalg.svd(_by_spin(unitary), compute_uv=False)[1] > tolerance)
-
-
 def as_unitary(value: GatesLike, size: int) -> Complexes:
     """Return the unitary nearest to a size x size matrix in any accepted form."""
     return _nearest_unitary(_matrix(value), size)
@@ -202,20 +197,17 @@ def _nearest_unitary(matrix: Complexes, size: int) -> Complexes:
     return left @ right
 
 
-def _by_spin(unitary: Complexes) -> Complexes:
-    """Regroup a 4x4 matrix by spin, which gives a product of two gates rank one."""
-    return unitary.reshape(2, 2, 2, 2).transpose(0, 2, 1, 3).reshape(4, 4)
-
-
 def _factors(product: Complexes) -> Complexes:
     """Split U1 (x) U2, with det U1 = 1."""
-    if is_entangling(product):
+    # Regrouped by spin, a product of two gates has rank one.
+    by_spin = product.reshape(2, 2, 2, 2).transpose(0, 2, 1, 3).reshape(4, 4)
+    left, weights, right = np.linalg.svd(by_spin)
+    if weights[1] > UNITARY_TOLERANCE:
         raise InputError(
             "The 4x4 gate is entangling: it is not a product of one gate per spin, and a field "
             "alone makes only such products. Give a product, or let the spins' coupling make "
             "the gate: `spintoc design --gates ... --coupling J`."
         )
-    left, weights, right = np.linalg.svd(_by_spin(product))
     first = left[:, 0].reshape(2, 2)
     root = np.sqrt(np.linalg.det(first))
     second = weights[0] * root * right[0].reshape(2, 2)

@@ -3,19 +3,15 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from spintoc.errors import InputError
 from spintoc.lab.calibration.gain import GainFit
 from spintoc.lab.calibration.response import ResponseFit
-from spintoc.plot.figure import COLOURS, new_figure, scale_for
+from spintoc.plot.figure import COLOURS, new_figure, require_results, scale_for
 from spintoc.units import format_si
 
 
 def plot_calibration(fit: GainFit | ResponseFit) -> Figure:
     """Draw the result of `fit_gain` or `fit_response`."""
-    if not isinstance(fit, GainFit | ResponseFit):
-        raise InputError(
-            f"Cannot draw a {type(fit).__name__}. Give fit_gain's or fit_response's result."
-        )
+    require_results([fit], (GainFit, ResponseFit), "fit_gain's or fit_response")
     if isinstance(fit, GainFit):
         x, y, (fine, curve) = fit.volts, fit.signal, fit.curve
         labels = "DC pulse amplitude (V)", "Signal (as in the file)"

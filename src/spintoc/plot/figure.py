@@ -31,7 +31,7 @@ def new_figure(width: float, height: float) -> Figure:
     return _Figure(figsize=(width, height), layout="constrained")
 
 
-def require_results(values: Iterable[object], kind: type, maker: str) -> None:
+def require_results(values: Iterable[object], kind: type | tuple[type, ...], maker: str) -> None:
     """Refuse to draw anything but results of `maker`."""
     for value in values:
         if not isinstance(value, kind):

@@ -24,7 +24,7 @@ from spintoc.pulses.design import design
 from spintoc.pulses.pulse import Pulse
 from spintoc.pulses.ring_down import spaced
 from spintoc.sim.comparison import ideal_goal
-from spintoc.spins.nuclei import Spin, as_spins, spin_numbers
+from spintoc.spins.nuclei import Spin, as_spins
 from spintoc.spins.operators import has_drift
 from spintoc.spins.system import SpinSystem
 from spintoc.units import format_si, to_si, whole_number
@@ -217,7 +217,7 @@ def cnot(
     since the coupling then works for it while the field is on.
     """
     pair = as_spins(spins)
-    if spin_numbers(pair) != (0.5, 0.5):
+    if [spin.spin for spin in pair] != [0.5, 0.5]:
         raise InputError("A CNOT needs exactly two spins of 1/2, such as '1H,13C'.")
     hertz = to_si(coupling, "frequency", "coupling")
     if hertz == 0:

@@ -46,7 +46,24 @@ def fit_decay(
     samples bias it; the standard errors are propagated through it, and enlarged if the points
     scatter about the curve by more than they allow. A signal far above 1 is refused.
     """
-    return _plausible(fitted_decay(lengths, signal, errors))
+    decay = fitted_decay(lengths, signal, errors)
+    start, excess = 1 - decay.spam_error, -decay.spam_error - 3 * decay.spam_error_sigma
+    remedy = "Divide it by the signal of perfect gates"
+    if start > 5 or excess > 0.5:
+        if 20 < start < 120:
+            remedy = "If it is in per cent, divide it by 100, or head its column like 'signal (%)'"
+        raise InputError(f"The signal starts at {start:.3g}, but cannot exceed 1. {remedy}.")
+    if excess > 0.05 or start < 0.1:
+        warn(
+            f"The signal starts at {start:.3g}, not a little below 1, so the error of preparation "
+            f"and read-out means nothing. {remedy}."
+        )
+    if decay.gate_error < -3 * decay.gate_error_sigma - 1e-6:
+        warn(
+            "The signal grows with the length, which gives a negative error per gate. Check that "
+            "the column holds the signal, not its loss."
+        )
+    return decay
 
 
 def fitted_decay(
@@ -77,27 +94,6 @@ def fitted_decay(
     gate_sigma = np.exp(-rate) * sigma[1] / r.max() / 2
     numbers = (-np.expm1(-rate) / 2, gate_sigma, 1 - fit.x[0], sigma[0])
     return Decay(r, mean, error, *map(float, numbers))
-
-
-def _plausible(decay: Decay) -> Decay:
-    """Refuse a signal that is not normalised, and warn of a fit that no experiment gives."""
-    start, excess = 1 - decay.spam_error, -decay.spam_error - 3 * decay.spam_error_sigma
-    remedy = "Divide it by the signal of perfect gates"
-    if start > 5 or excess > 0.5:
-        if 20 < start < 120:
-            remedy = "If it is in per cent, divide it by 100, or head its column like 'signal (%)'"
-        raise InputError(f"The signal starts at {start:.3g}, but cannot exceed 1. {remedy}.")
-    if excess > 0.05 or start < 0.1:
-        warn(
-            f"The signal starts at {start:.3g}, not a little below 1, so the error of preparation "
-            f"and read-out means nothing. {remedy}."
-        )
-    if decay.gate_error < -3 * decay.gate_error_sigma - 1e-6:
-        warn(
-            "The signal grows with the length, which gives a negative error per gate. Check that "
-            "the column holds the signal, not its loss."
-        )
-    return decay
 
 
 def _averaged(

@@ -13,7 +13,6 @@ from spintoc.sim.preparation import magnetisation, prepared
 from spintoc.spins.hamiltonian import Hamiltonian
 from spintoc.spins.operators import without_residual_field
 from spintoc.spins.system import SpinSystem
-from spintoc.waveforms.waveform import axis_index
 
 _SAME_HERTZ, _FAINTEST = 1e-6, 1e-7
 
@@ -52,14 +51,13 @@ def lines(model: Hamiltonian, state: Complexes, axis: int = 2) -> Floats:
     return np.column_stack([hertz, abs(amplitudes), np.angle(amplitudes)])[present]
 
 
-def allowed_lines(system: SpinSystem, axis: str = "z") -> Floats:
-    """Return the hertz and strength of each line that an axis can show, (lines, 2).
+def allowed_lines(system: SpinSystem) -> Floats:
+    """Return the hertz and strength of each line that the z axis can show, (lines, 2).
 
     The strength is the sum of |<a|M|b>|^2 over the line's transitions, scaled so that it is the
-    amplitude after a sudden transfer with the guiding field along that axis.
+    amplitude after a sudden transfer.
     """
-    index = axis_index(axis)
-    return lines(*prepared(system, "sudden", "xyz"[index]), index)[:, :2]
+    return lines(*prepared(system))[:, :2]
 
 
 def strongest_line(system: SpinSystem) -> float:

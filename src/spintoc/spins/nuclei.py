@@ -203,11 +203,6 @@ def group_text(spin: Spin, count: int = 1) -> str:
     return f"{count} x {text}" if count > 1 or _COUNTED.fullmatch(text) else text
 
 
-def spin_numbers(spins: Iterable[Spin]) -> tuple[float, ...]:
-    """Return each spin's spin number."""
-    return tuple(spin.spin for spin in spins)
-
-
 def group_species(spins: tuple[Spin, ...]) -> tuple[tuple[Spin, ...], list[int]]:
     """Return the distinct species in order of appearance, and each spin's index among them."""
     first: dict[float, Spin] = {}

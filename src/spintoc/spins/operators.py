@@ -28,9 +28,3 @@ def has_drift(system: SpinSystem) -> bool:
 def without_residual_field(system: SpinSystem) -> SpinSystem:
     """Return the system in a perfect shield, where only its couplings act between pulses."""
     return system.changed(residual_field=np.zeros(3))
-
-
-def free_propagator(system: SpinSystem, seconds: float) -> Complexes:
-    """Return exp(-i H t) without a pulse, (d, d)."""
-    hamiltonian = Hamiltonian.whole(system)
-    return hamiltonian.blocks.split(hamiltonian.free_propagator(seconds))[0]

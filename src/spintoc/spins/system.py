@@ -20,7 +20,7 @@ from spintoc.aliases import (
     SpinsLike,
 )
 from spintoc.errors import InputError
-from spintoc.spins.nuclei import MAX_SPINS, Spin, as_groups, group_species, group_text, spin_numbers
+from spintoc.spins.nuclei import MAX_SPINS, Spin, as_groups, group_species, group_text
 from spintoc.spins.presets import SAMPLES
 from spintoc.units import format_si, positive_si, several, si_array, to_si
 
@@ -114,7 +114,7 @@ class SpinSystem:
     @property
     def spin_numbers(self) -> tuple[float, ...]:
         """Each spin's 1/2, 1, 3/2 and so on."""
-        return spin_numbers(self.spins)
+        return tuple(spin.spin for spin in self.spins)
 
     @property
     def dimension(self) -> int:
