@@ -39,9 +39,12 @@ def infidelities(
         return goal.rotation_infidelities(turns, system.spin_numbers)
     end = field.duration if until is None else until
     model = Hamiltonian.of(system.changed(relaxation_time=None), goal.labels)
-    playing = Playing(model, field, max(field.duration, end), factors)
-    before, after = (model.free_propagator(-time) for time in (start, playing.until - end))
-    gates = model.blocks.times(after, model.blocks.times(playing.unitaries(), before))
+    is_over = end > field.duration - field.step  # a ring-down ends within its last step
+    playing = Playing(model, field, end if is_over else field.duration, factors)
+    gates = playing.unitaries()
+    if start or not is_over:
+        before, after = (model.free_propagator(-time) for time in (start, playing.until - end))
+        gates = model.blocks.times(after, model.blocks.times(gates, before))
     return scores(playing, gates, goal)
 
 
