@@ -30,17 +30,19 @@ class OnOffSearch(SquareSearch):
         scaled = self._scaled
         finalists = [self._candidate([known])] if known else self._finalists()
         self._angle = scaled.fine_angle(finalists[0].length)
+        self._doubt = (0.1 * scaled.sample) ** 2  # the infidelity that a linear model may miss
         self._best = self._on_lattice(finalists[0], np.inf)
         self._found = confirmed(scaled, self._best, scaled.judged)
         # The walk from the exact orders is the same whatever is allowed, so it serves a looser
-        # request at least as well. Only a loose one gains by a walk of its own.
+        # request at least as well. A walk of its own is for one that most roundings meet.
         exact = [each for each in finalists if each.infidelity < 2 * EXACT]
-        self._wander(exact, EXACT)
-        if not exact or scaled.allowed > 300 * EXACT:
-            self._wander([*filter(self._optimiser.nearly_passes, finalists)], scaled.allowed)
+        self._wander(exact, min(2 * self._doubt, 1e-3), 3 * _WORK)
+        if not exact or scaled.allowed > 10 * self._doubt:
+            passed = [*filter(self._optimiser.nearly_passes, finalists)]
+            self._wander(passed, scaled.allowed, _WORK)
         return self._found, self._best
 
-    def _wander(self, pool: list[Candidate], allowed: float) -> None:
+    def _wander(self, pool: list[Candidate], allowed: float, budget: float) -> None:
         """Round descendants of the `pool` that meet `allowed`, until more time is no gain."""
         if not pool:
             return
@@ -49,7 +51,7 @@ class OnOffSearch(SquareSearch):
         self._breeder.rng = np.random.default_rng(0)
         shortest = min(each.length for each in pool)
         work = _ITERATIONS * scaled.work(len(pool[0].shares), shortest)
-        trials = max(int(_WORK / (work + 600)), 12)
+        trials = max(int(budget / (work + 600)), 12)
         limits = np.unique(np.ceil(_STRETCHES * shortest / scaled.sample))  # in samples
         workers.expect(len(limits) * trials * work / 2)
         visited: set[bytes] = set()
@@ -88,8 +90,9 @@ class OnOffSearch(SquareSearch):
         least = np.maximum(np.round(exact) - 2, 0)
         effects = list(((least - exact)[:, None] + _ROUNDINGS)[:, :, None] * slopes[:, None])
         spare = np.clip(most - least.sum(), 0, 16 * count)
-        doubt = (0.1 * scaled.sample) ** 2  # about the infidelity that the linear model misses
-        picks = beam_search(point.residual, effects, [_ROUNDINGS] * count, spare, doubt, _BEAM)
+        picks = beam_search(
+            point.residual, effects, [_ROUNDINGS] * count, spare, self._doubt, _BEAM
+        )
         tried = [
             np.append(candidate.field.T, (least + p) * scaled.sample) for p in picks[:_CHECKED]
         ]
