@@ -99,6 +99,12 @@ def test_random_mixes(index):
 
 
 @pytest.mark.slow
+def test_square_pulses_follow_a_flat_valley_to_where_they_just_pass():
+    looser = mixes.family(1, 48)[1]["less_exact"]
+    assert microseconds(looser) < 572  # which a third of its infidelity reaches
+
+
+@pytest.mark.slow
 def test_a_long_pulse_bears_every_gain_between_the_extremes():
     request = Request(FLUORINE, (X90, REST), 5e-4, None, 1e6, 1e-3, amplitude_error=0.014)
     pulse = request.design()

@@ -5,6 +5,7 @@ A part never runs alone, so here that is left to the kernel that Python calls. I
 the time to compile.
 """
 
+from functools import partial
 from typing import Any
 
 from numba.core.compiler import Compiler
@@ -15,7 +16,7 @@ class PartCompiler(Compiler):  # type: ignore[misc]
 
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
-        self._usual = lambda: Compiler(*arguments, **keywords)
+        self._usual = partial(Compiler, *arguments, **keywords)
 
     def compile_extra(self, function: Any) -> Any:
         """Return the compiled function, which other kernels can link to but Python cannot call."""

@@ -141,21 +141,23 @@ class SquareSearch:
         ends += [candidate for candidate in elite if candidate not in unfinished]
         return distinct(by_score(ends), max(count, 4), 1e-3)
 
-    def _finished(self, candidate: Candidate) -> tuple[Found, Candidate]:
+    def _finished(self, finalist: Candidate) -> tuple[Found, Candidate]:
+        """Shorten a finalist in fine steps, and return it on samples and before rounding."""
         scaled, optimiser = self._scaled, self._optimiser
-        angle = scaled.fine_angle(candidate.length)
-        if (
-            candidate.infidelity < 2 * EXACT < scaled.allowed
-        ):  # it is here for its rounding, so it stays exact
-            candidate = candidate.afresh()
-        else:
-            for _ in range(4):
-                candidate = optimiser.shortened(candidate, 80, angle, tolerance=1e-5)
-                if not add_worst_cases(scaled, candidate, angle):
-                    break
-        unrounded = self._made_exact(
-            self._tidied(optimiser.fitted(candidate, angle, 1.002 * candidate.length))
-        )
+        angle = scaled.fine_angle(finalist.length)
+        # An exact one is here for its rounding, so it stays exact.
+        is_exact = finalist.infidelity < 2 * EXACT < scaled.allowed
+        candidate = finalist.afresh() if is_exact else finalist
+        for _ in range(0 if is_exact else 4):
+            candidate = optimiser.shortened(candidate, 80, angle, tolerance=1e-5)
+            if not add_worst_cases(scaled, candidate, angle):
+                break
+        # A floor keeps it from sliding away; if it cannot quite pass, the finalist may.
+        for start, spare in [(candidate, 1.002), (candidate, 1.02), (finalist, 1.02)]:
+            passing = optimiser.fitted(start.at_least(0.97), angle, spare * start.length)
+            if scaled.passes(passing):
+                break
+        unrounded = self._made_exact(self._tidied(passing))
 
         def fit(_: Candidate, angle: float) -> Candidate:
             best = rounded = self._rounded(unrounded, angle)
