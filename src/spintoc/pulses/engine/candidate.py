@@ -55,11 +55,6 @@ class Candidate:
         """Return it without the memory of its last descent, as another infidelity needs."""
         return replace(self, penalties=None, step_size=0.0)
 
-    def pressed(self) -> "Candidate":
-        """Return it with far higher penalties, under which passing is all that counts."""
-        penalties = None if self.penalties is None else 30 * self.penalties
-        return replace(self, penalties=penalties, step_size=self.step_size / 3)
-
     def resuming(self, other: "Candidate") -> "Candidate":
         """Return it with the memory of another's last descent."""
         return replace(self, penalties=other.penalties, step_size=other.step_size)

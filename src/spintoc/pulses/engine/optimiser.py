@@ -81,8 +81,6 @@ class Optimiser:
         is_nominal = len(scaled.cases) == 1
         descent = partial(self.descended, angle=angle, tolerance=0.0, within=within or start.length)
         end = descent(start, 60 if is_nominal else 120)
-        if self.nearly_passes(end) and not scaled.passes(end):  # its penalty rises too slowly
-            end = descent(end.pressed(), 12).resuming(end)
         if within or not (scaled.passes(end) and scaled.is_exact and is_nominal):
             return end
         closer = scaled.judged(descent(end.afresh(), 25, allowed=1e-16), angle)
@@ -97,9 +95,10 @@ class Optimiser:
         """
         end = self.descended(start, iterations, angle, tolerance=tolerance)
         excess = end.infidelity / self.scaled.allowed
-        if not _NEARLY < excess < _NEAR_MISS:
+        if not _NEARLY < excess < _NEAR_MISS or end.penalties is None:
             return end
-        pressed = self.descended(end.pressed(), 12, angle, tolerance=0.0, within=2 * end.length)
+        pressed = replace(end, penalties=30 * end.penalties, step_size=end.step_size / 3)
+        pressed = self.descended(pressed, 12, angle, tolerance=0.0, within=2 * end.length)
         if not self.nearly_passes(pressed):
             return replace(
                 pressed, penalties=end.penalties, score=max(pressed.score, 2 * end.length)
@@ -133,7 +132,8 @@ class Optimiser:
         share = 0.8
         while self.nearly_passes(best) and share < 0.99:
             stage = descent(replace(best, low=start.low).at_least(share))
-            if not self.nearly_passes(stage) or stage.score > 1.01 * best.length:
+            # Less than `nearly_passes` allows, or the stages could creep into a near miss.
+            if stage.infidelity > 1.003 * self.scaled.allowed or stage.score > 1.01 * best.length:
                 share = math.sqrt(share)
                 continue
             is_held_back = (stage.lengths < 1.003 * stage.low[-len(stage.lengths) :]).any()
