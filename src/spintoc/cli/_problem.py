@@ -42,6 +42,9 @@ class ProblemOptions:
     coil_error: Annotated[
         _Text, opt.hardware("Refine for independent errors of the coils within this, such as 1%.")
     ] = None
+    shortest: Annotated[
+        bool, opt.method("The shortest found, even if 0.5 % more time makes it far sturdier.")
+    ] = False
 
     def keywords(self) -> dict[str, Any]:
         """Return the options that were given, with the set-up read from its file."""

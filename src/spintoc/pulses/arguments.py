@@ -38,6 +38,7 @@ def as_problem(
     setup: Setup | None = None,
     coupling: Couplings | None = None,
     rise_time: OneOrEach | None = None,
+    shortest: bool = False,
     **keys: Any,
 ) -> Problem:
     """Check the arguments of `design`. `keys` are fields of `Setup`, which replace its own."""
@@ -63,7 +64,8 @@ def as_problem(
     goal = _goal(setup.system, gates, from_, to, goal)
     if goal.gates is not None:
         as_quaternions(goal.gates, as_phase(phase))
-    problem = Problem(goal, setup, checked_infidelity(max_infidelity), as_phase(phase))
+    limit = checked_infidelity(max_infidelity)
+    problem = Problem(goal, setup, limit, as_phase(phase), shortest=bool(shortest))
     problem.check()
     return problem
 

@@ -34,6 +34,7 @@ def design(
     coil_error: QuantityLike | None = None,
     setup: Setup | None = None,
     max_infidelity: QuantityLike | None = None,
+    shortest: bool = False,
     least_error: bool = False,
     certify: bool = False,
     gap: QuantityLike | None = None,
@@ -63,6 +64,8 @@ def design(
         coil_error: it must work when each coil errs on its own, within this fraction.
         setup: gives the spins, limits, rate, couplings and chain, where not given above.
         max_infidelity: by default 1e-6, or 1e-4 with an amplitude error or a coil error.
+        shortest: give the shortest pulse found, even where one at most 0.5 % longer is far less
+            sensitive to the coils' gains.
         least_error: instead choose the length with the least error on the set-up, relaxation
             included.
         certify: prove the best lower bound there is, and keep it as the pulse's `certificate`.
@@ -89,6 +92,7 @@ def design(
         setup=setup,
         max_infidelity=max_infidelity,
         goal=goal,
+        shortest=shortest,
     )
     if gap is not None and not certify:
         raise InputError("A gap is for the proof to reach. Add certify=True, or leave it out.")

@@ -14,6 +14,7 @@ from spintoc.evolution.infidelity import infidelities
 from spintoc.goals.goal import Aim, Goal
 from spintoc.hardware.keywords import to_keywords
 from spintoc.hardware.setup import Setup
+from spintoc.hardware.uncertainty import Uncertainty
 from spintoc.pulses.ideal import Ideal, slowest_pair
 from spintoc.spins.nuclei import Spin, group_species
 from spintoc.spins.operators import has_drift
@@ -28,6 +29,7 @@ class Problem:
     """Reach `goal` on a set-up. Relaxation is left out: no shape removes it.
 
     `guess` is for the search alone: the seconds to expect, where the goal proves no least time.
+    `shortest` forgoes a slightly longer pulse that depends far less on the coils' gains.
     """
 
     goal: Goal
@@ -35,6 +37,7 @@ class Problem:
     max_infidelity: float = 1e-6
     phase: Phase = "free"
     guess: float = 0.0
+    shortest: bool = False
 
     @property
     def sample(self) -> SpinSystem:
@@ -187,6 +190,11 @@ class Problem:
         return max(lowest, min(USUAL_RATE, 10.0 ** math.floor(math.log10(1e5 / seconds))))
 
     @property
+    def gain_corners(self) -> Floats:
+        """The gains (k, 3) at which each coil errs by 1 %, one way or the other."""
+        return Uncertainty(0.0, 0.01, self.setup.uncertainty.coils).extreme_gains()[1:]
+
+    @property
     def headroom(self) -> float:
         """The share of the infidelity to use, so that another simulator agrees that it is met."""
         return 0.95 if self.setup.chain.ring_down else 0.99
@@ -205,6 +213,7 @@ class Problem:
             "phase": self.phase if self.is_ideal else None,
             **to_keywords(setup),
             "max_infidelity": self.max_infidelity,
+            "shortest": self.shortest,
         }
         return {key: value for key, value in recipe.items() if value}
 

@@ -36,6 +36,7 @@ from spintoc.waveforms.waveform import Waveform, as_seconds
 
 # Samples stay this far inside the ball, so they still lie in it when rounded to 12 digits.
 BALL_MARGIN = 1e-11
+_FRAGILE = 0.01  # the infidelity at 1 % of gain error above which a summary warns
 
 
 class NotOfferedError(InputError, AttributeError):
@@ -125,6 +126,7 @@ class Pulse:
             from_keywords(self.spins, self.max_field, self.waveform.sample_rate, recipe),
             recipe.get("max_infidelity", Problem.max_infidelity),
             recipe.get("phase", Problem.phase),
+            shortest=recipe.get("shortest", False),
         )
 
     @property
@@ -156,6 +158,11 @@ class Pulse:
     def designed_for(self) -> Setup:
         """The set-up on which `infidelity` holds, with all its limits and ranges of error."""
         return self.problem.setup
+
+    @cached_property
+    def gain_error_cost(self) -> float:
+        """The infidelity when each coil's gain errs by 1 %, with the worst of signs; simulated."""
+        return self.problem.infidelity(self.waveform, self.problem.gain_corners)
 
     @property
     def max_coupling(self) -> float | None:
@@ -206,6 +213,8 @@ class Pulse:
             "max_field_T": self.max_field,
             "duration_s": self.duration,
             "infidelity": self.infidelity,
+            "gain_error_cost": self.gain_error_cost,
+            "gain_error_warning": self.gain_error_cost > _FRAGILE,
             "sample_rate_Hz": self.waveform.sample_rate,
             "samples": len(self.waveform),
             "sampled_duration_s": self.waveform.duration,
@@ -229,6 +238,7 @@ class Pulse:
             ),
             ("Infidelity", f"{self.infidelity:.2g} (of the samples, simulated)"),
             *self.designed_for.uncertainty.rows(),
+            *self._gain_rows(),
             *self._coupling_rows(),
             *self._proof_rows(),
         ]
@@ -243,6 +253,14 @@ class Pulse:
             for label, text in self.rows()
         )
         return f"<table>{cells}</table>"
+
+    def _gain_rows(self) -> list[tuple[str, str]]:
+        cost = self.gain_error_cost
+        rows = [("Gain error", f"1 % on each coil would give an infidelity of up to {cost:.2g}")]
+        if cost > _FRAGILE:
+            remedy = "Calibrate the coils to better than 1 %, or design with --coil-error"
+            rows.append(("Warning", f"that is above {_FRAGILE:g}. {remedy}"))
+        return rows
 
     def _coupling_rows(self) -> list[tuple[str, str]]:
         if not len(self.waveform) or self.designed_for.system.pairs:

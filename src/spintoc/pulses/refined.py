@@ -40,6 +40,8 @@ class RefinedPulse(Pulse):
         ring_down: seconds after the last sample until the gate is complete.
         unrounded_events: of square pulses, the same at full field and of any length.
         total_infidelity: on the whole set-up, with relaxation, where lengths were compared.
+        shortest_duration, shortest_gain_error_cost: of the shortest pulse found, where this
+            sturdier one is returned in its place.
     """
 
     kind: ClassVar[str] = "best found"
@@ -50,6 +52,8 @@ class RefinedPulse(Pulse):
     bound_argument: RefinedArgument = "pair bound"
     unrounded_events: tuple[Event, ...] = ()
     total_infidelity: float | None = None
+    shortest_duration: float | None = None
+    shortest_gain_error_cost: float | None = None
 
     @property
     def bound_is_loose(self) -> bool:
@@ -73,6 +77,9 @@ class RefinedPulse(Pulse):
         }
         if self.total_infidelity is not None:
             summary["total_infidelity"] = self.total_infidelity
+        if self.shortest_duration:
+            summary["shortest_duration_s"] = self.shortest_duration
+            summary["shortest_gain_error_cost"] = self.shortest_gain_error_cost
         if self.designed_for.dc_pulses:
             keys = ("start_s", "length_s", "coil", "field_T")
             for name, events in (
@@ -117,6 +124,15 @@ class RefinedPulse(Pulse):
             rows += _event_rows("Square pulses", self.events)
             rows += _event_rows("Unrounded, at full field", self.unrounded_events)
         return rows
+
+    def _gain_rows(self) -> list[tuple[str, str]]:
+        if not self.shortest_duration:
+            return super()._gain_rows()
+        text = (
+            f"{100 * (self.duration / self.shortest_duration - 1):.2f} % longer than the shortest "
+            f"found, which would give {self.shortest_gain_error_cost:.2g}; --shortest asks for that"
+        )
+        return [*super()._gain_rows(), ("Made sturdy", text)]
 
     def _proof_rows(self) -> list[tuple[str, str]]:
         return []  # the bound has its own rows, with or without a certificate
@@ -165,7 +181,7 @@ def refine(
         (found, reached, _), _ = search(twin, bound.seconds, progress, waveform, thorough=True)
         if reached <= limit and len(found) < len(waveform):
             waveform, infidelity = found, reached
-    return RefinedPulse.solving(
+    pulse = RefinedPulse.solving(
         problem,
         waveform,
         infidelity,
@@ -175,6 +191,27 @@ def refine(
         ring_down=problem.setup.chain.complete_at(waveform) - waveform.duration,
         unrounded_events=events,
     )
+    keeps_shape = problem.shortest or problem.setup.dc_pulses or not waveform.peak
+    return pulse if keeps_shape else _made_sturdy(pulse, twin, progress)
+
+
+def _made_sturdy(pulse: RefinedPulse, twin: Twin, progress: Progress | None) -> RefinedPulse:
+    """Return a pulse nearly as short that depends far less on the gains, or else this one."""
+    from spintoc.pulses.engine.sturdy import sturdier, worth_having
+
+    found = sturdier(twin, pulse, progress)
+    if found is None:
+        return pulse
+    kept = ("ideal_duration", "lower_bound", "bound_argument", "ring_down")
+    sturdy = RefinedPulse.solving(
+        twin.asked,
+        found.waveform,
+        found.infidelity,
+        shortest_duration=pulse.duration,
+        shortest_gain_error_cost=pulse.gain_error_cost,
+        **{key: getattr(pulse, key) for key in kept},
+    )
+    return sturdy if sturdy.gain_error_cost <= worth_having(pulse) else pulse
 
 
 def certified(pulse: RefinedPulse, gap: float) -> RefinedPulse:

@@ -34,6 +34,7 @@ def length_tradeoff(
     amplitude_error: QuantityLike | None = None,
     coil_error: QuantityLike | None = None,
     setup: Setup | None = None,
+    shortest: bool = False,
     progress: Progress | None = None,
 ) -> tuple[RefinedPulse, ...]:
     """Return the shortest pulse found for each infidelity within reach, the most exact first.
@@ -56,6 +57,7 @@ def length_tradeoff(
         amplitude_error=amplitude_error,
         coil_error=coil_error,
         setup=setup,
+        shortest=shortest,
     )
     limits = sorted({checked_infidelity(value) for value in infidelities})
     if not limits or problem.ideal_duration == 0:

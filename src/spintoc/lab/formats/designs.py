@@ -39,6 +39,7 @@ _FORMAT_1_RECIPE = {"phase", "amplitude_error", "setup", "max_infidelity"}
 _RECIPE: dict[str, Callable[[Any], Any]] = {
     "phase": as_phase,
     "max_infidelity": checked_infidelity,
+    "shortest": bool,
     "setup": setup_from_mapping,
     "goal": goal_from_data,
     **dict.fromkeys(APART, lambda value: value),
@@ -90,9 +91,9 @@ def save_design(path: FileName, pulse: Pulse) -> None:
             "other waveform with lab.write_waveform, which keeps its target too."
         )
     needs_format_2 = pulse.recipe.keys() - _FORMAT_1_RECIPE or pulse.designed_for.bits
-    version = 2 if needs_format_2 else 1
+    needs_format_3 = pulse.problem.shortest or not pulse.designed_for.chain.only_lags
     contents = {
-        "spintoc_design": version if pulse.designed_for.chain.only_lags else 3,
+        "spintoc_design": 3 if needs_format_3 else 2 if needs_format_2 else 1,
         "written_by": f"spintoc {__version__}",
         "spins": spins_to_data(pulse.spins),
         "gates_real": pulse.gates.real.tolist(),
@@ -162,8 +163,10 @@ def _refinement(summary: dict[str, Any], is_joint: bool) -> dict[str, Any]:
     # Files that name no argument come from when there was one for each kind of gate.
     only = "speed limit" if is_joint else "pair bound"
     found["bound_argument"] = str(summary.get("lower_bound_argument", only))
-    if "total_infidelity" in summary:
-        found["total_infidelity"] = _figure(summary, "total_infidelity", "fraction")
+    for key in summary.keys() & {"total_infidelity", "shortest_gain_error_cost"}:
+        found[key] = _figure(summary, key, "fraction")
+    if "shortest_duration_s" in summary:
+        found["shortest_duration"] = _figure(summary, "shortest_duration_s", "time")
     found["unrounded_events"] = tuple(
         Event(float(e["start_s"]), float(e["length_s"]), str(e["coil"]), float(e["field_T"]))
         for e in summary.get("unrounded_events", ())

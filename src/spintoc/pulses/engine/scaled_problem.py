@@ -34,6 +34,7 @@ class ScaledProblem:
         allowed: the infidelity to search for, a little below the one asked for.
         cases: the gains of the coils for which it must hold, (cases, 3); more are added as found.
         points: how many points stand for the spread of the field over the sample.
+        corner_weight: with which the mean infidelity at the `corners` of gain counts as well.
     """
 
     def __init__(self, twin: Twin, bound: float = 0.0, level: float = 1.0) -> None:
@@ -51,6 +52,8 @@ class ScaledProblem:
         self.allowed = 0.985 * problem.headroom * problem.max_infidelity / problem.searched[2]
         self.cases = setup.uncertainty.extreme_gains()
         self.points = 1
+        self.corners = problem.gain_corners
+        self.corner_weight = 0.0
         self._ring_down = chain.ring_down * self.rate
         self._poles = np.ascontiguousarray(chain.modes.poles / self.rate)
         self._mode_weights = np.array(chain.modes.weights, order="C")
@@ -111,8 +114,8 @@ class ScaledProblem:
                 count = math.ceil(5 + 0.4 * levels.max() * self._ring_down / angle)
         self._require_room(float(steps.sum()) + count, sloped=angle >= MEDIUM)
         tail = self._ring_down * np.arange(1, 2 * count, 2) / max(count, 1) ** 2  # growing evenly
-        factors, weights = self._ensemble(self.points)
-        mixings = self._mixing * self.cases[:, None, None, :] * factors[:, None, None]
+        factors, weights = self._points()
+        mixings = self._mixing * self.cases[:, None, None, :] * factors[:, None, :]
         defect = np.zeros((len(self.cases), len(weights), self.spins.rows))
         chain = self._poles, self._mode_weights, self._static, mixings
         return Slots(candidate.shares, steps, tail, *chain, weights, defect)
@@ -179,9 +182,18 @@ class ScaledProblem:
         per_step = 0.45 if self.spins.pair else 0.03 * rows
         if self.spins.dense:
             per_step = 0.5 + 0.001 * rows * (16 + len(self.spins.dense.levels))
-        sweeps = len(self.cases) * self.points
+        sweeps = len(self.cases) * (self.points + len(self.corners) * bool(self.corner_weight))
         short, long = sorted((sweeps * rows, 3 * slots))  # the Jacobian's sides
         return 3 + sweeps * steps * per_step + short * long * (0.003 + 1e-4 * short)
+
+    def _points(self) -> tuple[Floats, Floats]:
+        """Return the gains (points, 3) over which the infidelity is summed, and their weights."""
+        factors, weights = self._ensemble(self.points)
+        gains = np.outer(factors, np.ones(3))
+        if not self.corner_weight:
+            return gains, weights
+        each = np.full(len(self.corners), self.corner_weight / len(self.corners))
+        return np.vstack([gains, self.corners]), np.append(weights, each)
 
     def _speed(self, level: Floats | float) -> Floats:
         """Return the radians per time, at a level of field, that make a step err.

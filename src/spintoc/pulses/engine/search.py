@@ -1,4 +1,4 @@
-"""The engine's one entry: a problem in, the best drive found out."""
+"""The engine's entry: a problem in, the best drive found out."""
 
 import math
 from dataclasses import replace
@@ -21,6 +21,7 @@ from spintoc.pulses.engine.scaled_problem import ScaledProblem
 from spintoc.pulses.engine.square import SquareSearch
 from spintoc.pulses.engine.workers import Workers
 from spintoc.pulses.engine.worst_case import Found
+from spintoc.pulses.problem import Problem
 from spintoc.pulses.twins import Twin
 from spintoc.runtime.time_left import estimates
 from spintoc.units import format_si
@@ -31,7 +32,7 @@ _LONGEST_TURN = 1e5  # radians on one coil; beyond, no real gain is steady enoug
 # A joint gate starts at a field that parts the spins by this many turns, and uses no field that
 # turns them by more radians than this, where a CNOT is within 0.6 % of its bound.
 _FIRST_TURNS, _MOST_RADIANS = 10, 500
-_POOLS = ThreadpoolController()
+POOLS = ThreadpoolController()
 
 
 def search(
@@ -58,7 +59,7 @@ def search(
         known = None if problem.needs_detour else turn
     events: tuple[Event, ...] = ()
     # BLAS threads gain nothing at these sizes, and would make the result depend on their number.
-    with _POOLS.limit(limits=1):
+    with POOLS.limit(limits=1):
         if pulses and problem.setup.on_off:
             found = OnOffSearch(optimiser, pulses).run(known)[0]
         elif known or pulses:
@@ -71,28 +72,36 @@ def search(
 
 
 def _on_grid(optimiser: Optimiser, earlier: Waveform | None, thorough: bool) -> Found:
+    last, finalists = finalists_by_levels(optimiser, earlier, thorough=thorough)
+    found = Grid(last).fewest_samples(finalists)
+    if found.passes or not last.scaled.problem.setup.uncertainty:
+        return found
+    return min(found, _by_growing_errors(last) or found, key=Found.rank)
+
+
+def finalists_by_levels(
+    optimiser: Optimiser, earlier: Waveform | None, *, thorough: bool
+) -> tuple[Optimiser, list[Candidate]]:
     """Search a long joint gate at a weaker field first, where it has fewer turns to get lost in."""
     whole = optimiser.scaled
     finalists: list[Candidate] = []
-    for level in _field_levels(whole):
+    for level in field_levels(whole.problem):
         factor = level / optimiser.scaled.level  # by which the same seconds become more radians
-        scaled = whole if level == 1 else ScaledProblem(whole.twin, whole.bound, level)
+        scaled = whole if level == whole.level else ScaledProblem(whole.twin, whole.bound, level)
+        scaled.corner_weight = whole.corner_weight
         optimiser = Optimiser(scaled, optimiser.workers)
         starts = Multistart(optimiser, thorough=thorough)
         finalists = starts.continued(finalists, factor) if finalists else starts.finalists(earlier)
-    found = Grid(optimiser).fewest_samples(finalists)
-    if found.passes or not whole.problem.setup.uncertainty:
-        return found
-    return min(found, _by_growing_errors(optimiser) or found, key=Found.rank)
+    return optimiser, finalists
 
 
-def _field_levels(scaled: ScaledProblem) -> list[float]:
+def field_levels(problem: Problem) -> list[float]:
     """Return the shares of the field limit to search at, each about three times the one before."""
-    seconds = scaled.problem.coupling_time(0.0)
-    first = _FIRST_TURNS * scaled.problem.natural_time / seconds if seconds else 1.0
+    seconds = problem.coupling_time(0.0)
+    first = _FIRST_TURNS * problem.natural_time / seconds if seconds else 1.0
     if first >= 1:
         return [1.0]
-    last = min(max(_MOST_RADIANS / (seconds * scaled.rate), first), 1.0)
+    last = min(max(_MOST_RADIANS / (seconds * problem.fastest_rate), first), 1.0)
     stages = math.ceil(math.log(last / first, 3) - 0.2)
     return np.geomspace(last, first, stages + 1)[::-1].tolist()
 
