@@ -7,7 +7,7 @@ through the true chain.
 from timing import timed  # isort: skip
 
 import numpy as np
-from replay import transfer, worst_infidelity
+from replay import TAIL, filtered, transfer, worst_infidelity
 from scipy import signal
 
 import spintoc
@@ -38,6 +38,7 @@ CHAINS = {
         None,
     ),
 }
+AT_REST = {"5 µs rise, 2 % for 100 µs": 84.0, "220 µs rise": 228.0}  # records, in microseconds
 # Microseconds between samples, and of the edges and the end of each kind of trace.
 TRACES = {"step": (0.1, [0], 600), "slow step": (0.5, [0], 2000), "square": (0.2, [0, 500], 1000)}
 
@@ -54,14 +55,29 @@ def calibrated(chain, step, edges, end, rng):
     return sim.DriveChain(**{key: [getattr(fit, key) for fit in fits] for key in keys})
 
 
-def designed(chain, sample_rate):
+def designed(chain, sample_rate, **options):
     """Return y180 on 1H beside 13C, at 500 uT and 1e-6."""
     setup = sim.Setup(spintoc.SpinSystem("1H,13C"), "500uT", chain, sample_rate=sample_rate)
-    return spintoc.design(gates="y180,I", setup=setup, max_infidelity=1e-6)
+    return spintoc.design(gates="y180,I", setup=setup, max_infidelity=1e-6, **options)
+
+
+def at_rest():
+    """Print a table of pulses that end at rest, scored at their last sample."""
+    print("| Chain | Record, µs | At rest, µs | Replayed | Field left | Time |")
+    for name, (keys, rate, _) in CHAINS.items():
+        chain = sim.DriveChain(**keys)
+        seconds, pulse = timed(designed, chain, rate, end_at_rest=True)
+        left = abs(filtered(chain, pulse.waveform)[0][-TAIL:]).max() / pulse.max_field
+        print(
+            f"| {name} | {AT_REST.get(name, '')} | {1e6 * pulse.duration:.1f} | "
+            f"{worst_infidelity(pulse):.1e} | {left:.0e} | {seconds:.1f} s |",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":
     designed(sim.DriveChain(**RISE), "1MHz")
+    at_rest()
     rng = np.random.default_rng(0)
     print(f"| Chain | Record, µs | Ours, µs | Replayed | Time | From a {' | '.join(TRACES)} |")
     for name, (keys, rate, record) in CHAINS.items():

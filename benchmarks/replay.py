@@ -11,6 +11,7 @@ from scipy import signal
 from scipy.linalg import expm
 
 SIGMA = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+TAIL = 3000  # steps of a ring-down
 # The records were made with these ratios, in rad/(s T).
 GAMMAS = {
     "1H": 2.6752218708e8,
@@ -57,9 +58,9 @@ def transfer(chain, axis):
 
 @lru_cache(maxsize=1)
 def filtered(chain, waveform, radians=0.004):
-    """Return the mean field (n, 3) over steps (n,) in seconds, until the gate is complete."""
+    """Return the mean field (n, 3) over steps (n,) in seconds, until the chain has rung down."""
     parts = int(np.clip(GAMMAS["1H"] * waveform.peak * waveform.step / radians, 4, 200))
-    tail = chain.ring_down * np.diff(np.linspace(0, 1, 3001) ** 3)
+    tail = chain.ring_down * np.diff(np.linspace(0, 1, TAIL + 1) ** 3)
     steps = np.append(np.full(parts * len(waveform), waveform.step / parts), tail)
     held = np.vstack([np.repeat(waveform.field, parts, axis=0), np.zeros((len(tail), 3))])
     field = np.zeros_like(held)
@@ -95,6 +96,8 @@ def propagator(pulse, gain=1.0, chain=None):
     field, steps = pulse.waveform.field, np.full(len(pulse.waveform), pulse.waveform.step)
     if chain.ring_down:
         field, steps = filtered(chain, pulse.waveform)
+        if getattr(model, "end_at_rest", False):  # earlier releases lack it
+            field, steps = field[:-TAIL], steps[:-TAIL]
     field = gain * field
     firsts = np.flatnonzero(np.append(True, np.diff(field, axis=0).any(axis=1)))
     generators = drift + np.tensordot(field[firsts], drive, 1)

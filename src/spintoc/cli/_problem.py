@@ -35,6 +35,9 @@ class ProblemOptions:
     setup: Annotated[_Text, opt.SETUP] = None
     sample_rate: Annotated[_Text, opt.hardware("Such as 10MHz, the usual default.")] = None
     rise_time: Annotated[_Text, opt.hardware("Refine for this 10-90 % time, such as 5us.")] = None
+    end_at_rest: Annotated[
+        bool, opt.hardware("Bring the field back to zero, so the next pulse can follow at once.")
+    ] = False
     coupling: Annotated[_Text, opt.target("Refine for this J, such as 221.9Hz.")] = None
     amplitude_error: Annotated[
         _Text, opt.hardware("Refine for one common error of all coils within this, such as 2%.")

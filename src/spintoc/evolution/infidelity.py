@@ -73,6 +73,12 @@ def through(
     return Playing(hamiltonian, drive, until, scales, respond, chain.ring_down, progress=progress)
 
 
+def turn_left(system: SpinSystem, field: Waveform, seconds: float) -> float:
+    """Bound the radians by which the field after a time can still move arcsin sqrt(infidelity)."""
+    left = Waveform(field.field[round(seconds * field.sample_rate) :], field.sample_rate)
+    return area(left) * float(abs(system.gammas) @ system.spin_numbers)
+
+
 def phase_spread(setup: Setup, drive: Waveform) -> float:
     """Bound the radians by which inhomogeneity spreads the phase of the fastest coherence."""
     fastest = 2 * float(abs(setup.system.gammas) @ setup.system.spin_numbers)

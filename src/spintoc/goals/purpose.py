@@ -91,6 +91,7 @@ class Purpose:
         rows = {
             "Target": self.goal.describe(names) if self.goal else "not known",
             "Shaped for": shape or "a perfect chain and no coupling",
+            "Ends at rest": "complete at the last sample" if setup.end_at_rest else "",
             "Field limit": self.limits.describe() if setup.coil_limit else "",
             "Allows for": setup.uncertainty.describe(),
             "Pulse runs from": " to ".join(format_si(t, "s", 7) for t in self.gate_window or ()),

@@ -153,7 +153,8 @@ class DriveChain:
     def complete_at(self, waveform: WaveformLike) -> float:
         """Return the time in seconds at which a waveform's gate is complete."""
         waveform = as_waveform(waveform)
-        return waveform.duration + self.ring_down if len(waveform) else 0.0
+        rings = len(waveform) and not waveform.ends_at_rest
+        return waveform.duration + (self.ring_down if rings else 0.0)
 
     def to_volts(self, field: QuantitiesLike) -> Floats:
         """Return the generator volts that ask for a field (n, 3), the diode drop added."""
@@ -188,10 +189,11 @@ class DriveChain:
         steps_per_second = 8 * max([1 / (lag or self.ring_down / RING_DOWN), *ringing])
         if system is not None:  # the error is about half the square of a step's angle
             steps_per_second = 500 * float(abs(system.gammas).max()) * waveform.peak
-        room = 1e6 / (self.complete_at(waveform) * waveform.sample_rate)
+        seconds = waveform.duration + self.ring_down
+        room = 1e6 / (seconds * waveform.sample_rate)
         parts = max(math.ceil(min(steps_per_second * waveform.step, room, 1000)), 1)
         rate = waveform.sample_rate * parts
-        padded = np.zeros((whole_samples(self.complete_at(waveform), rate), 3))
+        padded = np.zeros((whole_samples(seconds, rate), 3))
         padded[: len(drive) * parts] = np.repeat(drive, parts, axis=0)
         field = self.modes.filtered(padded, rate) @ self.mixing.T
         if system is not None and waveform.peak:

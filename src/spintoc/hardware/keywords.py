@@ -33,6 +33,11 @@ def is_plain(setup: Setup) -> bool:
     )
 
 
+def format_needed(setup: Setup) -> int:
+    """Return the earliest format of set-up file that can state it."""
+    return 1 if setup.chain.only_lags and not setup.end_at_rest else 2
+
+
 def to_keywords(setup: Setup) -> dict[str, Any]:
     """Return what gives this set-up, together with its spins, max field and sample rate."""
     keywords = {key: value for key in APART if (value := getattr(setup, key))}

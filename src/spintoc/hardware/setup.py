@@ -41,6 +41,8 @@ class Setup:
         amplitude_error: the fraction by which the gains of all coils may err together.
         on_off: whether each square pulse must be at its coil's full field.
         channels: NMRduino's channel for each coil, such as {'x': 'D0', 'y': '-D1'}.
+        end_at_rest: whether each drive must bring the chain's field back to zero, so that its gate
+            is complete at the last sample.
     """
 
     system: SpinSystem
@@ -56,6 +58,7 @@ class Setup:
     amplitude_error: float = 0.0
     on_off: bool = False
     channels: dict[str, str] | None = None
+    end_at_rest: bool = False
 
     if TYPE_CHECKING:  # what may be given, where the fields say what is held
 
@@ -74,6 +77,7 @@ class Setup:
             amplitude_error: QuantityLike = ...,
             on_off: bool = ...,
             channels: dict[str, str] | None = ...,
+            end_at_rest: bool = ...,
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -94,8 +98,10 @@ class Setup:
             checked[key] = error_range(checked[key], key.replace("_", " "))
         if self.dc_pulses is not None:
             checked["dc_pulses"] = whole_number(self.dc_pulses, "dc pulses", 1, MAX_DC_PULSES)
-        if self.on_off not in (True, False):
-            raise InputError(f"on_off: {self.on_off!r} is neither True nor False. Give one.")
+        for key in ("on_off", "end_at_rest"):
+            if checked[key] not in (True, False):
+                raise InputError(f"{key}: {checked[key]!r} is neither True nor False. Give one.")
+            checked[key] = bool(checked[key])
         if self.bits is not None:
             checked["bits"] = whole_number(self.bits, "bits", 2, 32)
         if self.sample_rate is not None:
@@ -107,6 +113,11 @@ class Setup:
     def peak_volts(self) -> float:
         """The most volts that the generator may give."""
         return min(PEAK_VOLTS[self.load], self.max_voltage or math.inf)
+
+    @property
+    def ring_down(self) -> float:
+        """Seconds after the last sample until a gate that is designed for it is complete."""
+        return 0.0 if self.end_at_rest else self.chain.ring_down
 
     @cached_property
     def limits(self) -> Limits:
@@ -167,7 +178,8 @@ class Setup:
         """Return a waveform in tesla on the converter's nearest levels."""
         if (converter := self.converter) is None:
             return waveform
-        return waveform.mapped(lambda one: Waveform(converter.rounded(one.field), one.sample_rate))
+        rounded = waveform.mapped(lambda w: Waveform(converter.rounded(w.field), w.sample_rate))
+        return rounded.labelled(waveform.purpose, binding=False)
 
     def past_the_diodes(self) -> "Setup":
         """Return the set-up on which to simulate a field from which the drop is already taken."""

@@ -58,7 +58,7 @@ def _paths(pulse: Pulse) -> Floats:
     """Return all the spins' Bloch vectors until the pulse is complete, (n, spins, 3)."""
     own = pulse.goal.starts if isinstance(pulse.goal, StateGoal) else [None] * len(pulse.spins)
     starts = np.array([(0, 0, 1) if start is None else start for start in own])
-    end = pulse.duration + pulse.designed_for.chain.ring_down
+    end = pulse.duration + pulse.designed_for.ring_down
     return pulse.bloch(np.linspace(0, end, int(np.clip(len(pulse.waveform), 600, 20_000))), starts)
 
 

@@ -59,6 +59,12 @@ def as_problem(
         setup = replace(setup, system=setup.system.changed(couplings=coupling))
     if rise_time is not None:
         setup = replace(setup, chain=setup.chain.changed(rise_time=rise_time))
+    if setup.end_at_rest and not setup.chain.ring_down:
+        warn(
+            "--end-at-rest (in Python and set-ups, end_at_rest) has no effect: without a rise "
+            "time, bandwidth, eddy current or resonance, the field ends with the drive."
+        )
+        setup = replace(setup, end_at_rest=False)
     if max_infidelity is None:
         max_infidelity = 1e-4 if setup.uncertainty else 1e-6
     goal = _goal(setup.system, gates, from_, to, goal)

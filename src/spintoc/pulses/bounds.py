@@ -29,7 +29,7 @@ def quick_bound(problem: Problem) -> Bound:
     if problem.goal.is_local:
         return Bound(_by_pair(problem), "pair bound")
     # The coupling goes on working during the ring-down.
-    seconds = problem.coupling_time(problem.max_infidelity) - problem.setup.chain.ring_down
+    seconds = problem.coupling_time(problem.max_infidelity) - problem.setup.ring_down
     bound = Bound(max(seconds, 0.0), "speed limit")
     if isinstance(problem.goal, UnitaryGoal) and _is_coupled_pair(problem):
         return _better(bound, _by_turning(problem), "turning bound")
@@ -97,7 +97,7 @@ def _by_pair(problem: Problem) -> float:
     seconds = problem.ideal.seconds
     gain, infidelity = _weakest_case(problem)
     angle = math.asin(math.sqrt(infidelity))
-    angle += _drift_speed(problem) * (seconds / gain + problem.setup.chain.ring_down)
+    angle += _drift_speed(problem) * (seconds / gain + problem.setup.ring_down)
     miss = _miss(angle)
     return problem.ideal.bound(miss) / gain if seconds and miss < math.inf else 0.0
 
@@ -130,7 +130,7 @@ def _by_bandwidth(problem: Problem, known: float, length: float, gap: float) -> 
     drift = _drift_speed(problem)
 
     def miss(time: float) -> float:
-        moved = drift * (time / rate + chain.ring_down) + _ROUNDING * (1 + time)
+        moved = drift * (time / rate + setup.ring_down) + _ROUNDING * (1 + time)
         return _miss(worst + moved) * (typical + moved) / (worst + moved)
 
     return bandwidth_bound(wanted, miss, known * rate, length * rate, gap) / rate
@@ -149,7 +149,7 @@ def _with_decoupling(problem: Problem, bound: Bound, enough: float) -> Bound:
         infidelity += infidelity**2
     if infidelity >= 0.25 or bound.seconds >= enough:
         return bound
-    speed, ring_down = _parting_speed(problem) / 2, problem.setup.chain.ring_down
+    speed, ring_down = _parting_speed(problem) / 2, problem.setup.ring_down
     coupling = math.pi * abs(float(problem.sample.couplings[0, 1])) / speed
     # A pulse of no samples has no ring-down, so a bound of zero excludes nothing.
     start = (bound.seconds + ring_down) * speed if bound.seconds else 0.0
@@ -177,7 +177,7 @@ def _by_turning(problem: Problem) -> float:
 
     rate = math.pi * abs(float(problem.sample.couplings[0, 1]))
     time = cnot_bound(_parting_speed(problem) / rate, error_spread(math.sin(angle) ** 2))
-    return time / rate - problem.setup.chain.ring_down
+    return time / rate - problem.setup.ring_down
 
 
 def _is_coupled_pair(problem: Problem) -> bool:

@@ -26,6 +26,7 @@ def design(
     coil_limit: OneOrEach | None = None,
     dc_pulses: int | None = None,
     on_off: bool | None = None,
+    end_at_rest: bool | None = None,
     sample_rate: QuantityLike | None = None,
     phase: str = "free",
     rise_time: OneOrEach | None = None,
@@ -56,6 +57,8 @@ def design(
         coil_limit: the bound on each of |Bx|, |By| and |Bz|, or three; 0 for a missing coil.
         dc_pulses: use at most this many square pulses, one coil at a time.
         on_off: keep each of those at its coil's full field, for drivers without amplitude.
+        end_at_rest: bring the chain's field back to zero, so that the gate is complete at the last
+            sample and the next pulse can follow at once.
         sample_rate: by default 10 MHz, or the nearest power of ten that suits the pulse.
         phase: 'free' ignores global phase; 'su4' is the paper's problem, for exact pulses.
         rise_time: the chain's 10-90 % time. The waveform is then the drive.
@@ -84,6 +87,7 @@ def design(
         coil_limit=coil_limit,
         dc_pulses=dc_pulses,
         on_off=on_off,
+        end_at_rest=end_at_rest,
         sample_rate=sample_rate,
         rise_time=rise_time,
         coupling=coupling,

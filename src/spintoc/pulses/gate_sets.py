@@ -99,6 +99,7 @@ def _perfect(setup: Setup, spins: tuple[Spin, ...]) -> Setup:
         max_field=limits.ball,
         coil_limit=limits.own_of_coils,
         load=Setup.load,
+        end_at_rest=False,
         **flawless,
     )
 

@@ -10,7 +10,7 @@ import numpy as np
 from spintoc.algebra import su2
 from spintoc.aliases import Floats, Phase
 from spintoc.errors import InputError
-from spintoc.evolution.infidelity import infidelities
+from spintoc.evolution.infidelity import infidelities, turn_left
 from spintoc.goals.goal import Aim, Goal
 from spintoc.hardware.keywords import to_keywords
 from spintoc.hardware.setup import Setup
@@ -224,16 +224,26 @@ class Problem:
         field = self.setup.converter.rounded(waveform.field, carry=not self.setup.dc_pulses)
         return Waveform(field * (1 - 1e-11), waveform.sample_rate)
 
+    def complete_at(self, waveform: Waveform) -> float:
+        """Return the time in seconds at which a drive must have met the goal."""
+        return waveform.duration + self.setup.ring_down if len(waveform) else 0.0
+
     def infidelity(self, waveform: Waveform, gains: Floats | None = None) -> float:
-        """Return the simulator's infidelity: the sample's mean, at the worst of gains (k, 3)."""
+        """Return the simulator's infidelity: the sample's mean, at the worst of gains (k, 3).
+
+        For a drive that must end at rest, it includes the most that any field left can add.
+        """
         chain, worst = self.setup.chain, 0.0
         factors, weights = chain.ensemble()
         for gain in np.ones((1, 3)) if gains is None else gains:
             field = chain.respond(
                 Waveform(waveform.field * gain, waveform.sample_rate), self.sample
             )
-            until = chain.complete_at(waveform)
+            until = self.complete_at(waveform)
             each = infidelities(self.sample, field, self.goal, scales=factors, until=until)
+            if self.setup.end_at_rest:
+                left = turn_left(self.sample, field, until)
+                each = np.minimum(np.sqrt(abs(each)) + left, 1.0) ** 2
             worst = max(worst, float(each @ weights))
         return worst
 

@@ -87,7 +87,7 @@ class Pulse:
         gates = goal.matrix if isinstance(goal, UnitaryGoal) else goal.gates
         if gates is None:
             field = chain.respond(waveform, sample)
-            turns = rotations_between(sample, field, 0.0, chain.complete_at(waveform))
+            turns = rotations_between(sample, field, 0.0, problem.complete_at(waveform))
             gates = nearest_gates(goal, turns) if sample.pairs else su2.to_matrix(turns)
         if fault := problem.setup.limits.exceeded(waveform.field):
             raise SolveError(f"{fault} So the pulse is not returned.")

@@ -74,6 +74,8 @@ class RefinedPulse(Pulse):
             "ratio_to_lower_bound": self.duration / self.lower_bound if self.lower_bound else None,
             "lower_bound_is_loose": self.bound_is_loose,
             "ring_down_s": self.ring_down,
+            "complete_at_s": self.duration + self.ring_down,
+            "end_at_rest": self.designed_for.end_at_rest,
         }
         if self.total_infidelity is not None:
             summary["total_infidelity"] = self.total_infidelity
@@ -119,7 +121,14 @@ class RefinedPulse(Pulse):
                 ("Total error", f"{self.total_infidelity:.3g} (simulated, with relaxation)")
             )
         if self.ring_down:
-            rows.append(("Ring-down", f"{format_si(self.ring_down, 's')} more until complete"))
+            text = (
+                f"{format_si(self.ring_down, 's')} more until complete, at "
+                f"{format_si(self.duration + self.ring_down, 's')}. Wait for that before the next "
+                "pulse, or design with --end-at-rest"
+            )
+            rows.append(("Ring-down", text))
+        if self.designed_for.end_at_rest:
+            rows.append(("Ends at rest", "complete at the last sample; the next pulse may follow"))
         if self.designed_for.dc_pulses:
             rows += _event_rows("Square pulses", self.events)
             rows += _event_rows("Unrounded, at full field", self.unrounded_events)
@@ -188,7 +197,7 @@ def refine(
         ideal_duration=twin.searched.ideal_duration,
         lower_bound=bound.seconds,
         bound_argument=bound.argument,
-        ring_down=problem.setup.chain.complete_at(waveform) - waveform.duration,
+        ring_down=problem.complete_at(waveform) - waveform.duration,
         unrounded_events=events,
     )
     keeps_shape = problem.shortest or problem.setup.dc_pulses or not waveform.peak
@@ -249,7 +258,7 @@ def _without_field(twin: Twin) -> tuple[Waveform, float] | None:
         gate = problem.goal.residual().left
         own = singlet @ gate @ singlet
         cycles = float(np.angle(own * np.conj(np.trace(gate) - own))) / math.tau
-        seconds = (cycles * np.sign(hertz) % 1) / abs(hertz) - problem.setup.chain.ring_down
+        seconds = (cycles * np.sign(hertz) % 1) / abs(hertz) - problem.setup.ring_down
         count = whole_samples(seconds if seconds >= 0 else seconds % (1 / abs(hertz)), rate)
         counts += [max(count - 1, 1), max(count, 1)]
     silences = [Waveform(np.zeros((count, 3)), rate) for count in counts]
@@ -281,6 +290,7 @@ def _out_of_reach(problem: Problem, waveform: Waveform, infidelity: float) -> Ex
         "leave out the inhomogeneity": setup.chain.inhomogeneity,
         "raise the field limit": has_drift(problem.sample) and not setup.on_off,
         "use a weaker field": setup.on_off,
+        "leave out --end-at-rest": setup.end_at_rest,
         "shorten the rise time": setup.chain.ring_down,
         "use more of the converter's range or more bits": setup.converter,
     }

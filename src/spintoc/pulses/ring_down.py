@@ -61,7 +61,7 @@ def spaced(
 def _ring_down(pulse: Waveform | None) -> float:
     """Return the seconds after its last sample that belong to a pulse's gate."""
     purpose = None if pulse is None else pulse.purpose
-    return purpose.designed_for.chain.ring_down if purpose and purpose.goal else 0.0
+    return purpose.designed_for.ring_down if purpose and purpose.goal else 0.0
 
 
 def _counted(pulse: Waveform | None) -> float:

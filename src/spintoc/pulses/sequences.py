@@ -77,6 +77,7 @@ def sequence(
 
     A delay runs from the last sample before it. After a pulse shaped for a drive chain it holds
     that pulse's ring-down, which belongs to the gate; a shorter delay, or none, is lengthened.
+    A pulse that ends at rest needs none.
 
     A square pulse is text such as 'x:100uT:20us', or an `Event`. It is sampled at the other
     pulses' rate, or else at `sample_rate`, by default 10 MHz. A length between samples is rounded
@@ -108,7 +109,9 @@ def sequence(
         return join(steps).labelled(known[0])
     spins = _shared_spins([purpose for purpose in known if purpose.goal] or known[:1])
     joined, goal = spaced(steps, {pulse: _goal_of(pulse, spins) for pulse in pulses}, repeat)
-    setup = _shared_setup(pulses, known, spins)
+    played = [step for step in steps if isinstance(step, Waveform) and step.peak]
+    at_rest = bool(played) and played[-1].ends_at_rest
+    setup = replace(_shared_setup(pulses, known, spins), end_at_rest=at_rest)
     predistorted = any(purpose.predistorted for purpose in known)
     return joined.labelled(Purpose(spins, goal, setup, predistorted=predistorted))
 

@@ -28,6 +28,7 @@ def length_tradeoff(
     coil_limit: OneOrEach | None = None,
     dc_pulses: int | None = None,
     on_off: bool | None = None,
+    end_at_rest: bool | None = None,
     sample_rate: QuantityLike | None = None,
     rise_time: OneOrEach | None = None,
     coupling: Couplings | None = None,
@@ -51,6 +52,7 @@ def length_tradeoff(
         coil_limit=coil_limit,
         dc_pulses=dc_pulses,
         on_off=on_off,
+        end_at_rest=end_at_rest,
         sample_rate=sample_rate,
         rise_time=rise_time,
         coupling=coupling,
@@ -83,7 +85,7 @@ def least_error_pulse(problem: Problem, progress: Progress | None) -> Pulse:
             "--least-error weighs length against relaxation, and the sample has none. Give a "
             "set-up with relaxation_time under [sample]."
         )
-    seconds = problem.ideal_duration + problem.setup.chain.ring_down
+    seconds = problem.ideal_duration + problem.setup.ring_down
     first = float(np.clip(2 * seconds * np.sum(1 / problem.sample.relaxation_time), 1e-6, 0.1))
     shares, found = _shares(progress, 10), dict[float, RefinedPulse]()
     failure: SpintocError | None = None

@@ -11,7 +11,7 @@ from spintoc.algebra.angular_momentum import levels
 from spintoc.algebra.spin_blocks import MAX_LEVELS
 from spintoc.aliases import Complexes, GatesLike, QuantityLike
 from spintoc.errors import InputError, warn
-from spintoc.evolution.infidelity import phase_spread, scores, through
+from spintoc.evolution.infidelity import phase_spread, scores, through, turn_left
 from spintoc.goals.goal import Goal
 from spintoc.hardware.chain import DriveChain
 from spintoc.hardware.limits import area
@@ -100,12 +100,20 @@ def simulated(drive: Waveform, setup: Setup, goal: Goal) -> Simulation:
             "The train dephases across the sample, which is averaged over seven places only, so "
             "the infidelity is good to about 0.2. Use fewer repeats for a closer figure."
         )
+    field = playing.respond(drive_played.once)
+    infidelity = float(chain.ensemble()[1] @ each)
+    left = turn_left(system, field, drive.once.duration) if drive.ends_at_rest else 0.0
+    if left**2 > max(infidelity / 10, 1e-6):
+        warn(
+            "The waveform should end at rest, and is scored at its last sample. On this set-up it "
+            f"leaves a field that could cost {min(left**2, 1):.1g} more. Design with this set-up."
+        )
     counted: Sequence[object] = goal.aims or system.spins
     return Simulation(
         drive,
-        playing.respond(drive_played.once),
+        field,
         blocks.expanded(centre) if blocks.dimension <= MAX_LEVELS else None,
-        float(chain.ensemble()[1] @ each),
+        infidelity,
         math.prod(levels(j) for j, aim in zip(system.spin_numbers, counted, strict=True) if aim),
     )
 

@@ -79,6 +79,11 @@ class Waveform:
         """The first repeat, which is all of it unless it is a train."""
         return self
 
+    @property
+    def ends_at_rest(self) -> bool:
+        """Whether it was designed to leave no field in its chain after the last sample."""
+        return bool(self.purpose and self.purpose.goal and self.purpose.designed_for.end_at_rest)
+
     def mapped(self, change: Callable[["Waveform"], "Waveform"]) -> "Waveform":
         """Return it changed; in a train, each pulse is."""
         return change(self)

@@ -144,8 +144,8 @@ def to_voltages(
     found = Export(voltages, infidelity, played.infidelity, from_rounding, drive.ramp, coupled)
     if not coupled:
         return found
-    # A field that was made to follow the design has no ring-down to wait for.
-    undone = predistort or purpose.predistorted
+    # A field that was made to follow the design, or to end at rest, has no ring-down to wait for.
+    undone = predistort or purpose.predistorted or waveform.ends_at_rest
     window = float(start), float(end) + (0.0 if undone else bench.chain.ring_down)
     own = float(infidelities(system, played.field, goal, start=window[0], until=window[1])[0])
     complete = bench.chain.complete_at(asked)

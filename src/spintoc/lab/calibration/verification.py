@@ -150,7 +150,7 @@ def verify(
 
     # The drift acts only for as long as the design allows; field outside that still counts.
     start, end = np.add(purpose.gate_window or (0.0, length), lag - edges[0])
-    end += design.chain.ring_down
+    end += design.ring_down
     rotations = rotations_between(system, measured, start, end)
     infidelity = float(infidelities(system, measured, goal, start=start, until=end)[0])
     made, names = su2.to_matrix(rotations), tuple(axis.name for axis in axes)

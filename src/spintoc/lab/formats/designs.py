@@ -12,7 +12,7 @@ from spintoc import __version__
 from spintoc.algebra.gates import as_gates, as_phase, as_unitary
 from spintoc.errors import InputError, SolveError
 from spintoc.goals.goal import goal_from_data
-from spintoc.hardware.keywords import APART
+from spintoc.hardware.keywords import APART, format_needed
 from spintoc.lab.formats.purposes import (
     as_data,
     fingerprint,
@@ -91,7 +91,7 @@ def save_design(path: FileName, pulse: Pulse) -> None:
             "other waveform with lab.write_waveform, which keeps its target too."
         )
     needs_format_2 = pulse.recipe.keys() - _FORMAT_1_RECIPE or pulse.designed_for.bits
-    needs_format_3 = pulse.problem.shortest or not pulse.designed_for.chain.only_lags
+    needs_format_3 = pulse.problem.shortest or format_needed(pulse.designed_for) > 1
     contents = {
         "spintoc_design": 3 if needs_format_3 else 2 if needs_format_2 else 1,
         "written_by": f"spintoc {__version__}",

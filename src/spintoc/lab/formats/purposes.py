@@ -15,7 +15,7 @@ from spintoc.aliases import Floats
 from spintoc.errors import InputError, warn
 from spintoc.goals.goal import Goal, goal_from_data
 from spintoc.goals.purpose import Purpose
-from spintoc.hardware.keywords import APART, from_keywords, to_keywords
+from spintoc.hardware.keywords import APART, format_needed, from_keywords, to_keywords
 from spintoc.hardware.setup import Setup
 from spintoc.lab.tables.text import FileName, require_format
 from spintoc.spins.nuclei import Spin, as_spins
@@ -85,7 +85,7 @@ def purpose_to_text(purpose: Purpose, samples: Floats, sample_rate: float) -> st
     """Return ASCII JSON for the purpose of these samples."""
     setups = filter(None, (purpose.designed_for, purpose.exported_for))
     data = {
-        "format": 1 if all(setup.chain.only_lags for setup in setups) else 2,
+        "format": max(map(format_needed, setups), default=1),
         "spins": spins_to_data(purpose.spins),
         "target": purpose.goal,
         "max_field_T": purpose.max_field,

@@ -13,13 +13,14 @@ import pydantic
 from spintoc.errors import InputError
 from spintoc.hardware.chain import AXIS_KEYS, DriveChain, axis_value
 from spintoc.hardware.chain_terms import TERM_KEYS, axis_terms, terms_as_text
+from spintoc.hardware.keywords import format_needed
 from spintoc.hardware.setup import Setup
 from spintoc.spins.nuclei import as_group, group_text
 from spintoc.spins.system import SpinSystem
 from spintoc.units import si_unit
 from spintoc.waveforms.waveform import AXES
 
-FORMAT = 2  # which added eddy currents and resonances
+FORMAT = 2  # which added eddy currents and resonances, and end_at_rest
 _LOADS = dict.fromkeys(("50", "50ohm", "50ohms", "50ω"), "50 ohm")
 _LOADS |= dict.fromkeys(("high", "highz", "inf"), "high")
 _OTHER_SPELLINGS = {"bit_depth": "bits", "coil_limits": "coil_limit"}
@@ -105,6 +106,7 @@ class _File(_Section):
     amplitude_error: str | float = 0.0
     dc_pulses: _Count = None
     on_off: bool = False
+    end_at_rest: bool = False
     sample_rate: str | None = None
     sample: _Sample
     chain: _Chain = _Chain()
@@ -188,7 +190,7 @@ def setup_to_mapping(setup: Setup) -> dict[str, Any]:
                 chain[axis][key] = terms_as_text(key, terms, lambda v, u: _text(v, u.strip("%")))
     generator = _entries(setup, _Generator.model_fields)
     sections = {"sample": sample, "chain": chain, "generator": generator}
-    return {"format": 1 if setup.chain.only_lags else FORMAT, **_entries(setup, _TOP), **sections}
+    return {"format": format_needed(setup), **_entries(setup, _TOP), **sections}
 
 
 def _entries(setup: Setup, keys: Iterable[str]) -> dict[str, Any]:

@@ -55,6 +55,7 @@ class Slots(NamedTuple):
     shares: Floats  # each slot's share of the duration, or of its own length
     steps: Ints  # into how many steps each slot is cut
     tail: Floats  # the lengths of the ring-down's steps, which follow the slots
+    rest: float  # if not 0, the field's area in those steps joins the residual, with this weight
     poles: Complexes  # (3, modes), as in `hardware.modes`
     mode_weights: Complexes  # (3, modes)
     static: Floats  # (3,), the residual field

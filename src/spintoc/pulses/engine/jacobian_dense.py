@@ -97,7 +97,7 @@ def _write(amplitudes: Complexes, first: int, stride: int, free: Floats, out: Fl
             n += 2
     for j in range(len(free)):
         part = inner(free[j], out)
-        for k in range(len(out)):
+        for k in range(n):
             out[k] -= part * free[j, k]
 
 
@@ -138,4 +138,4 @@ def sweep_dense(
             _wait(dense, waited, work)
         bras = work.bras[1]
         _product(work.wait, work.bras[0], bras)
-    return inner(residual, residual)
+    return inner(residual[: 2 * amplitudes.size], residual)  # further rows are not the goal's

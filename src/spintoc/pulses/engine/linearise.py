@@ -78,7 +78,7 @@ def _areas(slots: Slots, x: Floats, modes: Complexes, out: Floats) -> None:
                     area += (modes[_AREA, a, k] * behind).real
                     modes[_STATE, a, k] = u + modes[_DECAY, a, k] * behind
                 out[s, a] = area
-            out[s, 3] = length
+            out[s, 3] = 0.0 if j >= count and slots.rest else length  # no drift after the gate
             s += 1
 
 
@@ -194,6 +194,14 @@ def linearise(spins: Spins, slots: Slots, point: Point, work: SweepWork) -> None
             infidelity = _sweep(
                 spins.rates, spins.uncoupled, spins.pair, spins.dense, work, residual
             )
+            for back in range(3 * len(slots.tail) if slots.rest else 0):
+                # The last rows hold the field that is left: its area, and its mean, in each step.
+                i, s, a = spins.rows - 1 - back, len(steps) - 2 - back // 3, back % 3
+                weight = slots.rest + 2 / slots.tail[len(slots.tail) - 1 - back // 3]
+                residual[i] = weight * steps[s, a]
+                infidelity += residual[i] ** 2
+                if len(jacobian):
+                    work.slopes[s, a, i] = weight
             scale = math.sqrt(slots.weights[place])
             for i in range(spins.rows):
                 defect = slots.defect[case, place, i]

@@ -28,7 +28,7 @@ class OnOffSearch(SquareSearch):
     def run(self, known: Slot | None = None) -> tuple[Found, Candidate]:
         """Return the best samples, and their slots."""
         scaled = self._scaled
-        finalists = [self._candidate([known])] if known else self._finalists()
+        finalists = self._starting(known)
         self._angle = scaled.fine_angle(finalists[0].length)
         self._doubt = (0.1 * scaled.sample) ** 2  # the infidelity that a linear model may miss
         self._best = self._on_lattice(finalists[0], np.inf)

@@ -8,6 +8,7 @@ import numpy as np
 
 from spintoc.aliases import Floats, Ints
 from spintoc.errors import InputError
+from spintoc.hardware.setup import Setup
 from spintoc.pulses.engine import arrays
 from spintoc.pulses.engine.arrays import Point, Slots
 from spintoc.pulses.engine.candidate import Candidate
@@ -48,7 +49,9 @@ class ScaledProblem:
         self.natural = problem.natural_time * problem.fastest_rate
         self.shortest = max(bound, 0.1 * problem.ideal_duration) * self.rate
         self.coils = level * usable.each / self.tesla
-        self.spins = scaled_spins(problem, self.rate)
+        self._rest, self._rest_steps = _resting(setup, self.rate)
+        spins = scaled_spins(problem, self.rate)
+        self.spins = spins._replace(rows=spins.rows + 3 * len(self._rest_steps))
         self.allowed = 0.985 * problem.headroom * problem.max_infidelity / problem.searched[2]
         self.cases = setup.uncertainty.extreme_gains()
         self.points = 1
@@ -75,7 +78,7 @@ class ScaledProblem:
 
     def prepare(self, length: float) -> None:
         """Refuse too long a pulse, and choose the points and cases for one of this length."""
-        self._require_room(3 * length + 2 * self._ring_down, sloped=True)
+        self._require_room(3 * length + 2 * self._ring_down * (not self._rest), sloped=True)
         setup = self.problem.setup
         if spread := setup.chain.inhomogeneity * length:  # radians over the sample
             self.points = min(2 + int(8 * spread), 7)
@@ -110,15 +113,16 @@ class ScaledProblem:
             expected = levels if len(candidate.lengths) > 1 else float(levels.max())
             radians = candidate.shares * candidate.lengths * self._speed(expected)
             steps = np.ceil(radians / angle + 1e-9).astype(np.int64)
-            if self._ring_down:
+            if self._ring_down and not self._rest:
                 count = math.ceil(5 + 0.4 * levels.max() * self._ring_down / angle)
         self._require_room(float(steps.sum()) + count, sloped=angle >= MEDIUM)
         tail = self._ring_down * np.arange(1, 2 * count, 2) / max(count, 1) ** 2  # growing evenly
+        tail = self._rest_steps if self._rest else tail
         factors, weights = self._points()
         mixings = self._mixing * self.cases[:, None, None, :] * factors[:, None, :]
         defect = np.zeros((len(self.cases), len(weights), self.spins.rows))
         chain = self._poles, self._mode_weights, self._static, mixings
-        return Slots(candidate.shares, steps, tail, *chain, weights, defect)
+        return Slots(candidate.shares, steps, tail, self._rest, *chain, weights, defect)
 
     def corrected_slots(self, candidate: Candidate, angle: float) -> Slots:
         """Return its slots in medium steps, with the residual that steps of `angle` give.
@@ -177,7 +181,7 @@ class ScaledProblem:
         """Estimate the microseconds of one iteration. The constants are fitted to timings."""
         angle = max(angle, MEDIUM)
         steps = max(slots, length * float(self._speed(level)) / angle)
-        steps += (level * self._ring_down / angle + 8) / 2
+        steps += len(self._rest_steps) or (level * self._ring_down / angle + 8) / 2
         rows = self.spins.rows
         per_step = 0.45 if self.spins.pair else 0.03 * rows
         if self.spins.dense:
@@ -212,6 +216,20 @@ class ScaledProblem:
                 f"Refining this pulse takes {steps:.2g} time steps, and the limit is {most:,}. "
                 "Lower the field limit, or check the rise time and the coupling."
             )
+
+
+def _resting(setup: Setup, rate: float) -> tuple[float, Floats]:
+    """Return the weight on the field left after a drive, and the steps in which to look at it.
+
+    There is one step for each real state of the chain, on that state's time scale. The areas in
+    them vanish only if all states do, and unlike the modes' weights they never cancel. They count
+    ten times over, and more if the chain rings, so that what is left is far below any error.
+    """
+    if not setup.end_at_rest:
+        return 0.0, np.zeros(0)
+    poles = np.unique(setup.chain.modes.poles) / rate
+    states = np.append(poles, poles[poles.imag != 0])
+    return 10 * math.sqrt((abs(poles) / poles.real).max()), np.sort(2 / abs(states))
 
 
 _EMPTY = Point(np.zeros(0), np.zeros(0), np.zeros((0, 0)), np.zeros(0))

@@ -60,7 +60,12 @@ def search(
     events: tuple[Event, ...] = ()
     # BLAS threads gain nothing at these sizes, and would make the result depend on their number.
     with POOLS.limit(limits=1):
-        if pulses and problem.setup.on_off:
+        if known and problem.setup.end_at_rest and not pulses:  # it needs a shape, and starts so
+            count = math.ceil(known.length / scaled.sample)
+            field = np.outer(np.arange(2 * count) < count, known.field) * scaled.tesla
+            field *= known.length / (count * scaled.sample)
+            found = _on_grid(optimiser, Waveform(field, problem.sample_rate), thorough)
+        elif pulses and problem.setup.on_off:
             found = OnOffSearch(optimiser, pulses).run(known)[0]
         elif known or pulses:
             found, unrounded = SquareSearch(optimiser, pulses or 1).run(known)

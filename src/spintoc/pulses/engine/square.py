@@ -14,7 +14,7 @@ from spintoc.aliases import Floats, Ints
 from spintoc.pulses.engine import starts
 from spintoc.pulses.engine.candidate import Candidate, by_score, distinct
 from spintoc.pulses.engine.optimiser import Optimiser
-from spintoc.pulses.engine.orders import Breeder, Order, Slot, merged
+from spintoc.pulses.engine.orders import PAUSE, Breeder, Order, Slot, merged
 from spintoc.pulses.engine.worst_case import Found, add_worst_cases, confirmed
 from spintoc.spins.operators import has_drift
 
@@ -33,7 +33,10 @@ class SquareSearch:
         self._optimiser, self._scaled, self._pulses = optimiser, optimiser.scaled, pulses
         coils = np.diag(optimiser.scaled.coils)[optimiser.scaled.coils > 0]
         fields = [tuple(field) for field in (np.vstack([coils, -coils]) + 0.0).tolist()]
-        self._pauses = has_drift(optimiser.scaled.problem.sample)
+        setup = optimiser.scaled.problem.setup
+        self._pauses = has_drift(setup.system) or setup.end_at_rest
+        # The pause in which the field dies away by itself, if it must.
+        self._fading = setup.end_at_rest * setup.chain.ring_down * optimiser.scaled.rate
         self._breeder = Breeder(fields, pauses=self._pauses)
         self._budget = 6e6 if optimiser.scaled.problem.goal.is_local else 1.6e7  # microseconds
         self._longest = 0.0
@@ -41,7 +44,7 @@ class SquareSearch:
     def run(self, known: Slot | None = None) -> tuple[Found, Candidate]:
         """Return the best samples, and the same pulses at full field before rounding."""
         results: list[tuple[Found, Candidate]] = []
-        candidates = [self._candidate([known])] if known else self._finalists()
+        candidates = self._starting(known)
         for candidate in candidates[:16]:
             fewest = min((found.rank()[0] for found, _ in results), default=np.inf)
             if self._samples(candidate) >= fewest or (
@@ -50,6 +53,12 @@ class SquareSearch:
                 break
             results.append(self._finished(candidate))
         return min(results, key=lambda result: result[0].rank())
+
+    def _starting(self, known: Slot | None) -> list[Candidate]:
+        """Return the pulse that is known, with any pause that must follow; or else search."""
+        if known is None:
+            return self._finalists()
+        return [self._candidate(merged([known, Slot(PAUSE, self._fading)]))]
 
     def _candidate(self, order: Order) -> Candidate:
         """Return slots of fixed fields and free lengths."""
@@ -86,7 +95,7 @@ class SquareSearch:
         scaled, optimiser = self._scaled, self._optimiser
         waiting = scaled.problem.coupling_time(0.0) * scaled.rate
         driven = 1.2 * (starts.start_lengths(scaled, self._breeder.rng, 100) - waiting)
-        self._longest = 2 * (float(driven.max()) + waiting) + scaled.natural
+        self._longest = 2 * (float(driven.max()) + waiting) + scaled.natural + self._fading
         length = float(np.median(driven))
         scaled.prepare(length + waiting)
         slots = self._pulses * (1 + self._pauses)
