@@ -21,7 +21,7 @@ _COSTLY = 5e4  # microseconds to an iteration, beyond which finer slots are not 
 
 def budget(scaled: ScaledProblem) -> float:
     """Return the microseconds for the starts, of which the later stages get shares."""
-    return 1.3e6 if scaled.problem.goal.is_local else 3e6 if scaled.corner_weight else 6e6
+    return 1.3e6 if scaled.problem.goal.is_local else 6e6
 
 
 def finishing_work(scaled: ScaledProblem, length: float) -> float:
@@ -47,7 +47,7 @@ class Grid:
         if best.length <= _FEW * scaled.sample and (found := self._on_few_samples(finalists)):
             return found
         winner, *others = self._refined(finalists)
-        found = self.finished(winner)
+        found = self._finished(winner)
         # What rounding or finer steps spoil is tried on the runners-up, and then with more time.
         others = list(filter(self._optimiser.nearly_passes, others))
         if self._optimiser.nearly_passes(best):
@@ -56,8 +56,12 @@ class Grid:
             if found.passes and len(found.waveform) * scaled.sample < 1.02 * other.length:
                 break
             self._workers.expect(finishing_work(scaled, other.length) / 2)
-            found = min(found, self.finished(other), key=Found.rank)
+            found = min(found, self._finished(other), key=Found.rank)
         return found
+
+    def on_samples(self, candidate: Candidate) -> Found:
+        """Make it pass on the samples of its own duration, or on as few more as will do."""
+        return confirmed(self._scaled, self._laid(candidate, candidate.length), self._grown)
 
     def _refined(self, candidates: list[Candidate]) -> list[Candidate]:
         """Double the slots twice, and return the best and then the runners-up."""
@@ -84,7 +88,7 @@ class Grid:
             candidates, others = ends[:kept], ends[kept:] + others
         return candidates + others
 
-    def finished(self, candidate: Candidate) -> Found:
+    def _finished(self, candidate: Candidate) -> Found:
         """Shorten it once more on about a slot to a sample, and then fix their number."""
         scaled = self._scaled
         angle = scaled.fine_angle(candidate.length)

@@ -49,7 +49,7 @@ def sturdier(twin: Twin, shortest: Pulse, progress: Progress | None) -> Found | 
     most = math.floor(_LONGER * len(shortest.waveform))
     with POOLS.limit(limits=1):
         best = _sturdiest(optimiser, shortest, most)
-        found = best and Grid(optimiser).finished(best)
+        found = best and Grid(optimiser).on_samples(best)
     optimiser.workers.finish()
     return found if found and found.passes and len(found.waveform) <= most else None
 
@@ -66,7 +66,7 @@ def _sturdiest(optimiser: Optimiser, shortest: Pulse, most: int) -> Candidate | 
     before = shortest.gain_error_cost
     scaled.corner_weight = _WORST_TO_MEAN * scaled.allowed / min(before / 10, _STURDY)
     # On single spins it seldom pays, so they get only a brief try.
-    affordable = budget(scaled) / (60 if is_local else 2) / scaled.work(len(shares), longest)
+    affordable = budget(scaled) / (60 if is_local else 3) / scaled.work(len(shares), longest)
     if affordable < _FEWEST_ITERATIONS:
         return None
     iterations = int(min(affordable, _MOST_ITERATIONS))
@@ -84,12 +84,10 @@ def _sturdiest(optimiser: Optimiser, shortest: Pulse, most: int) -> Candidate | 
         near = [each for each in fresh if each.length < 1.02 * longest]
         ends += optimiser.workers.each(within_time, near)
     best = min(ends, key=lambda end: (not optimiser.nearly_passes(end), _cost(scaled, end)))
-    if _cost(scaled, best) > worth_having(shortest):
-        return None
-    if not optimiser.nearly_passes(best):  # settle for what the time allows
-        scaled.corner_weight *= 0.7 * scaled.allowed / best.infidelity
-        best = within_time(best.afresh())
-    return best if optimiser.nearly_passes(best) else None
+    cost = _cost(scaled, best)
+    # Half of the infidelity holds that cost, and the other half is room for finer steps.
+    scaled.corner_weight = min(scaled.corner_weight, scaled.allowed / (2 * cost))
+    return best.afresh() if cost <= worth_having(shortest) else None
 
 
 def _cost(scaled: ScaledProblem, candidate: Candidate) -> float:
