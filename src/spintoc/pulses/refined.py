@@ -208,8 +208,7 @@ def _made_sturdy(pulse: RefinedPulse, twin: Twin, progress: Progress | None) -> 
     """Return a pulse nearly as short that depends far less on the gains, or else this one."""
     from spintoc.pulses.engine.sturdy import sturdier, worth_having
 
-    found = sturdier(twin, pulse, progress)
-    if found is None:
+    if (found := sturdier(twin, pulse, progress)) is None:
         return pulse
     kept = ("ideal_duration", "lower_bound", "bound_argument", "ring_down")
     sturdy = RefinedPulse.solving(

@@ -8,8 +8,6 @@ corners join the nominal gains with a small weight w, and the sum must meet the 
 
 import math
 
-import numpy as np
-
 from spintoc.aliases import Progress
 from spintoc.pulses.engine.candidate import Candidate
 from spintoc.pulses.engine.grid import Grid, budget
@@ -55,7 +53,7 @@ def sturdier(twin: Twin, shortest: Pulse, progress: Progress | None) -> Found | 
 
 
 def _sturdiest(optimiser: Optimiser, shortest: Pulse, most: int) -> Candidate | None:
-    """Set the corners' weight, and return a candidate of `most` samples or fewer that meets it."""
+    """Set the corners' weight, and return any candidate worth having within `most` samples."""
     scaled = optimiser.scaled
     is_local = scaled.problem.goal.is_local
     longest = most * scaled.sample
@@ -91,9 +89,7 @@ def _sturdiest(optimiser: Optimiser, shortest: Pulse, most: int) -> Candidate | 
 
 
 def _cost(scaled: ScaledProblem, candidate: Candidate) -> float:
-    """Return the infidelity at the worst corner, at the centre of the sample."""
+    """Return the infidelity at the worst corner; the corners are the slots' last points."""
     slots = scaled.slots(candidate, MEDIUM)
-    mixings = (scaled.problem.setup.chain.mixing * scaled.corners[:, None, :])[:, None]
-    defect = np.zeros((len(mixings), 1, scaled.spins.rows))
-    corners = slots._replace(mixings=mixings, weights=np.ones(1), defect=defect)
-    return float(scaled.evaluated(corners, candidate.x).infidelities.max())
+    residuals = scaled.evaluated(slots, candidate.x).residual.reshape(slots.defect.shape)
+    return float((residuals[0, -len(scaled.corners) :] ** 2).sum(axis=1).max() / slots.weights[-1])
