@@ -98,6 +98,8 @@ class Grid:
         end = self._optimiser.shortened(
             laid, int(np.clip(affordable, 8, 80)), angle, tolerance=3e-5
         )
+        if self._optimiser.nearly_passes(candidate) and end.score > 1.01 * candidate.score:
+            end = candidate  # among many cases, a descent can end well above where it began
         if self._optimiser.nearly_passes(end):
             laid = self._laid(end, min(end.score, 1.02 * end.length))
         return confirmed(scaled, laid, self._grown)
