@@ -91,18 +91,21 @@ class Optimiser:
     ) -> Candidate:
         """Descend, and tell an unfinished end from a near miss, which its score would flatter.
 
-        A few steps at a far higher penalty bring the one to pass, and leave the other where it is.
+        A few steps at a higher penalty bring the one to pass, and leave the other where it is.
         """
         end = self.descended(start, iterations, angle, tolerance=tolerance)
         excess = end.infidelity / self.scaled.allowed
         if not _NEARLY < excess < _NEAR_MISS or end.penalties is None:
             return end
-        pressed = replace(end, penalties=30 * end.penalties, step_size=end.step_size / 3)
-        pressed = self.descended(pressed, 12, angle, tolerance=0.0, within=2 * end.length)
-        if not self.nearly_passes(pressed):
-            return replace(
-                pressed, penalties=end.penalties, score=max(pressed.score, 2 * end.length)
-            )
+        # Among many cases a far higher penalty overshoots, so a slight excess gets a gentle try.
+        for factor in [1.3, 30.0] if excess < 1.2 else [30.0]:
+            pressed = replace(end, penalties=factor * end.penalties, step_size=end.step_size / 3)
+            pressed = self.descended(pressed, 12, angle, tolerance=0.0, within=2 * end.length)
+            if self.nearly_passes(pressed):
+                break
+        else:
+            score = max(pressed.score, 2 * end.length)
+            return replace(pressed, penalties=end.penalties, score=score)
         score = min(max(end.score, 0.98 * pressed.length), pressed.length)
         return replace(pressed.resuming(end), score=score)
 
