@@ -25,10 +25,8 @@ def wavefront(ratio: float, time: float, points: int = 160) -> Floats:
         )
         if inside.any():
             cell = (high - low) / (points - 1)
-            low, high = (
-                np.maximum(poles[inside].min(axis=0) - cell, low),
-                poles[inside].max(axis=0) + cell,
-            )
+            low = np.maximum(poles[inside].min(axis=0) - cell, low)
+            high = poles[inside].max(axis=0) + cell
     p = np.array([t / form.span, 0.0, 0.0])
     w = (np.pad(poles, ((0, 0), (0, 0), (0, 1))) + form.origin * p)[..., None, :]
     pairs = su2.multiply(su2.exp(w), su2.exp(np.outer([1.0, ratio], p) - w))

@@ -128,10 +128,8 @@ def randomized_benchmarking(
         for names in islice(runs, sequences):
             states, owed = start, 0.0  # half of a gate's relaxation comes before it, half after
             for played, (unitaries, seconds) in enumerate(map(channel, names)):
-                states, owed = (
-                    blocks.turned(unitaries, relaxed(owed + seconds / 2)(states)),
-                    seconds / 2,
-                )
+                states = blocks.turned(unitaries, relaxed(owed + seconds / 2)(states))
+                owed = seconds / 2
                 if progress and played % 200 == 199:
                     progress(done + played // 2, total)
             finals.append(relaxed(owed)(weights @ states))

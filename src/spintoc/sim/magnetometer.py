@@ -163,17 +163,13 @@ def _in_subspace(
     blocks, static = model.blocks, model.system.residual_field
     frame = blocks.adjoint(from_z(blocks, static if static.any() else np.eye(3)[axis]))
     states, seen = blocks.turned(frame, states), blocks.turned(frame, seen).conj() * blocks.weights
-    field, signals = (
-        np.array([0, 0, np.linalg.norm(static)]),
-        np.zeros((len(states), len(seen), count)),
-    )
+    field = np.array([0, 0, np.linalg.norm(static)])
+    signals = np.zeros((len(states), len(seen), count))
     for order in (0, 1) if np.delete(static, axis).any() else (0,):
         entries = np.flatnonzero(model.orders == order)
-        moving, left, right = (
-            model.liouvillian(field, entries),
-            seen[:, entries],
-            states[:, entries],
-        )
+        moving = model.liouvillian(field, entries)
+        left = seen[:, entries]
+        right = states[:, entries]
         if not static.any():
             basis = _vectors(model)
             moving, left, right = basis.T @ moving @ basis, left @ basis, right @ basis

@@ -80,10 +80,8 @@ def spectrum(
     rate = positive_si(
         usual_rate(model) if sample_rate is None else sample_rate, "frequency", "sample rate"
     )
-    count, widening = (
-        acquired_samples(duration, rate),
-        positive_si(apodise, "frequency", "apodise", or_zero=True),
-    )
+    count = acquired_samples(duration, rate)
+    widening = positive_si(apodise, "frequency", "apodise", or_zero=True)
     seed = checked_seed(seed, noise)
     if transfer != "sudden" and not setup.system.couplings.any():
         warn("--transfer has no effect on spins without coupling (in Python, transfer=).")
@@ -158,10 +156,8 @@ def _after(
 
 
 def _why_nothing(model: Hamiltonian, state: Complexes, axis: int) -> str:
-    said, others = (
-        f"No line is seen along {AXES[axis]}",
-        [a for k, a in enumerate(AXES) if len(lines(model, state, k))],
-    )
+    said = f"No line is seen along {AXES[axis]}"
+    others = [a for k, a in enumerate(AXES) if len(lines(model, state, k))]
     if others:
         return (
             f"{said}, but there are lines along {' and '.join(others)}. Use --detect {others[0]} "

@@ -34,11 +34,9 @@ class Grid:
     """Refines the finalists' slots, and lays the best on samples."""
 
     def __init__(self, optimiser: Optimiser) -> None:
-        self._optimiser, self._scaled, self._workers = (
-            optimiser,
-            optimiser.scaled,
-            optimiser.workers,
-        )
+        self._optimiser = optimiser
+        self._scaled = optimiser.scaled
+        self._workers = optimiser.workers
 
     def fewest_samples(self, finalists: list[Candidate]) -> Found:
         """Return the fewest samples that the simulator passes, or else the best reached."""

@@ -26,11 +26,9 @@ class Multistart:
     """
 
     def __init__(self, optimiser: Optimiser, *, thorough: bool = False) -> None:
-        self._optimiser, self._scaled, self._workers = (
-            optimiser,
-            optimiser.scaled,
-            optimiser.workers,
-        )
+        self._optimiser = optimiser
+        self._scaled = optimiser.scaled
+        self._workers = optimiser.workers
         self._rng = np.random.default_rng(int(thorough))
         self._effort = 3 if thorough else 1
         self._sure = math.inf if thorough else _SURE
