@@ -41,7 +41,8 @@ def test_a_near_miss_that_attracts_every_start_hides_no_pulse(request_, strict):
 
 @pytest.mark.slow
 def test_square_pulses_for_similar_spins():
-    assert microseconds(Request(FLUORINE, (X90, REST), 5e-4, None, 1e6, 1e-7, dc_pulses=7)) < 205.5
+    request = Request(FLUORINE, (X90, REST), 5e-4, None, 1e6, 1e-7, dc_pulses=7)
+    assert not mixes.is_worse(mixes.served(request)[1], 205e-6, request)  # the next best is 224
 
 
 @pytest.mark.slow

@@ -18,7 +18,7 @@ from spintoc.pulses.engine.orders import PAUSE, Breeder, Order, Slot, merged
 from spintoc.pulses.engine.worst_case import Found, add_worst_cases, confirmed
 from spintoc.spins.operators import has_drift
 
-_MOST_POPULATIONS = 7
+_MOST_POPULATIONS = 10
 _GENERATIONS = 12  # at most
 _PATIENCE = 3  # generations without progress, after which a population is given up
 _ITERATIONS = 45
@@ -91,7 +91,7 @@ class SquareSearch:
         return sorted(passed, key=self._samples) or optimiser.ranked(best)
 
     def _from_populations(self, most: int) -> list[Candidate]:
-        """Breed separate populations until three agree: each one soon settles on one family."""
+        """Breed separate populations until they agree: each one soon settles on one family."""
         scaled, optimiser = self._scaled, self._optimiser
         waiting = scaled.problem.coupling_time(0.0) * scaled.rate
         driven = 1.2 * (starts.start_lengths(scaled, self._breeder.rng, 100) - waiting)
@@ -100,18 +100,19 @@ class SquareSearch:
         scaled.prepare(length + waiting)
         slots = self._pulses * (1 + self._pauses)
         each = _ITERATIONS * scaled.work(slots, length + slots / 4) * (1 + slots / 24)
-        affordable = self._budget / (each + 600) / 10  # orders to a generation, in all populations
+        affordable = self._budget / (each + 600) / 10  # orders to a generation, roughly
         size = int(np.clip(affordable / 2, 8, min(len(driven), 6**self._pulses)))
         found: list[Candidate] = []
         winners: list[float] = []
-        for number in range(int(np.clip(affordable / size, 1, most))):
-            optimiser.workers.expect(
-                10 * size * each * max(min(affordable / size, most, 3) - number, 1)
-            )
+        populations = int(np.clip(1.7 * affordable / size, 1, most))
+        for number in range(populations):
+            left = min(populations, 3) - number if number < 3 else (populations - number) / 2
+            optimiser.workers.expect(10 * size * each * left)
             elite = self._bred(driven[:size], waiting)
             found += elite
             winners += [elite[0].score] * optimiser.nearly_passes(elite[0])
-            if sum(score < 1.005 * min(winners) for score in winners) == 3:
+            # Where they have disagreed, three may well share a lesser optimum.
+            if sum(score < 1.005 * min(winners) for score in winners) >= 3 + (number > 3):
                 break
         return distinct(optimiser.ranked(found), 32, 1e-4)
 
