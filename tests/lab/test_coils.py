@@ -203,3 +203,8 @@ def test_a_scope_says_what_it_cannot_tell(cli):
         askew, warnings = run(cli, verify + scale)
         assert (askew["crosstalk"][0], warnings) == ([0, 0.01, 0], "")
         assert askew["gates"] != found["gates"]
+
+
+def test_an_on_off_driver_cannot_play_probes():
+    with pytest.raises(InputError, match="several strengths"):
+        lab.coil_probes(replace(NOMINAL, dc_pulses=8, on_off=True))

@@ -29,6 +29,11 @@ def coil_probes(setup: Setup) -> list[Voltages]:
     and finds the coils roughly. The longest, of 300 rad, magnifies what error is left.
     """
     coils = probed_coils(setup)
+    if setup.on_off:
+        raise InputError(
+            "Probes need several strengths of field, and the set-up says on_off. Play them from a "
+            "source that has amplitudes, with a copy of the set-up without that key."
+        )
     random = np.random.default_rng(0)
     most = min(_MOST_ANGLE, _MOST_DEPHASING / (setup.chain.inhomogeneity or 1e-9))
     steps = min(_STEPS, setup.dc_pulses or _STEPS)
