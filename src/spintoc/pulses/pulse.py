@@ -284,5 +284,5 @@ class Pulse:
 
     def _bloch(self, time: Floats, starts: Floats) -> Floats:
         system, chain = self.designed_for.system, self.designed_for.chain
-        within = np.clip(time, 0.0, chain.complete_at(self.waveform))
+        within = np.clip(time, 0.0, self.problem.complete_at(self.waveform))
         return bloch_paths(system, chain.respond(self.waveform, system), starts, within)
