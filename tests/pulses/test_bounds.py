@@ -272,8 +272,9 @@ def test_a_pulse_far_from_a_bound_that_is_usually_tight_is_sought_again(monkeypa
 
     search, calls = engine.search, []
 
-    def poor_at_first(problem, *arguments):
-        found, events = search(problem, *arguments)
+    def poor_at_first(problem, *arguments, thorough=False):
+        assert thorough == bool(calls)
+        found, events = search(problem, *arguments, thorough=thorough)
         waveform = found.waveform
         calls.append(len(waveform))
         idle = np.zeros((50 * (len(calls) == 1), 3))
