@@ -106,6 +106,12 @@ def test_square_pulses_follow_a_flat_valley_to_where_they_just_pass():
 
 
 @pytest.mark.slow
+def test_a_winner_that_is_lost_on_finer_slots_is_tried_again():
+    looser = mixes.family(0, 12)[1]["less_exact"]
+    assert microseconds(looser) < 183.4  # which half its infidelity reaches
+
+
+@pytest.mark.slow
 def test_a_long_pulse_bears_every_gain_between_the_extremes():
     request = Request(FLUORINE, (X90, REST), 5e-4, None, 1e6, 1e-3, amplitude_error=0.014)
     pulse = request.design()

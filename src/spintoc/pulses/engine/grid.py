@@ -50,7 +50,7 @@ class Grid:
         others = list(filter(self._optimiser.nearly_passes, others))
         if self._optimiser.nearly_passes(best):
             others += [self._slowed(best, factor) for factor in (1.03, 1.1, 1.3, 2.0)]
-        for other in others:
+        for other in sorted(others, key=lambda other: other.length):
             if found.passes and len(found.waveform) * scaled.sample < 1.02 * other.length:
                 break
             self._workers.expect(finishing_work(scaled, other.length) / 2)
