@@ -14,7 +14,7 @@ import pytest
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
-QUICK = {"README", "files", "generators", "index", "samples", "tables"}
+QUICK = {"README", "files", "index", "samples", "tables"}
 SLOW = "spintoc reproduce --out reproduced"  # runs once, as the example in its help
 
 

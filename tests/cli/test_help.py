@@ -96,6 +96,7 @@ def test_a_setup_in_json_holds_the_checked_values(cli):
     assert found["sample"]["couplings"] == {"H-C": "221.9 Hz"}
 
 
+@pytest.mark.slow
 def test_a_sequence_in_json_lasts_as_long_as_its_parts(cli, inputs):
     pulse = inputs / "pulse.json"
     found = json.loads(cli("sequence", pulse, "1ms", pulse, "--out", "e.csv", "--json").out)

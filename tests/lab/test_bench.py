@@ -139,6 +139,7 @@ def test_sweeps_that_fix_nothing_are_refused(rng):
         lab.fit_gain(volts, rng.normal(size=60), FORMIC, "x", 5e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("height", [3.0, -2.0])
 @pytest.mark.parametrize("end", [6000, None])
 @pytest.mark.parametrize("bandwidth", [None, 3e5])

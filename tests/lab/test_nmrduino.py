@@ -76,6 +76,7 @@ def test_a_train_is_played_on_its_channels_with_their_polarities(setup, out):
     assert np.array_equal(lab.read_waveform(out, setup=setup).field, train.field)
 
 
+@pytest.mark.slow
 def test_a_long_train_fills_the_rows_without_being_sampled(setup, out):
     pulse = Waveform([X], "1MHz")
     lab.write_nmrduino(out, Train([pulse, 0.1], 7497), setup)

@@ -40,6 +40,7 @@ def unasked(commands):
     return [command for command in commands if command != "SYST:ERR?"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("load", ["50 ohm", "high"])
 @pytest.mark.parametrize(
     "gates", ["y180,I", "I,x90", "H,T", ["x80", ("x", np.radians(80) * 0.2514502)]]
@@ -58,6 +59,7 @@ def test_what_the_generators_hold_makes_the_gate(boxes, gates, load):
     assert not boxes[0].links
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("boxes", [["33522A", "33521A"], ["33522B", "33521B"]], indirect=True)
 def test_the_other_models_take_the_same_commands(exported, boxes):
     lab.upload(exported, wiring(boxes), backend="@py")
@@ -81,6 +83,7 @@ def test_voltage_limits_stay_on_and_are_no_obstacle(boxes, load, setting, sign, 
     assert not any("LIM" in command or "LOAD " in command for command in boxes[1].log)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("left", ["INF", "75"])
 def test_a_load_that_voltage_limits_lock_is_explained(exported, boxes, left):
     boxes[1].channels[1].load, boxes[1].channels[1].limits = left, (-4, 4)
@@ -89,6 +92,7 @@ def test_a_load_that_voltage_limits_lock_is_explained(exported, boxes, left):
     assert outputs(boxes) == [False] * 3
 
 
+@pytest.mark.slow
 def test_rate_and_filter_follow_any_earlier_ones(exported, boxes):
     for rate, output_filter in [(1e7, "off"), (1e8, "step"), (62.5e6, "off"), (1.6e8, "normal")]:
         volts = lab.Voltages(exported.volts, rate)
@@ -107,6 +111,7 @@ def test_one_channel_of_two_is_parted_from_the_other(exported, boxes):
     assert not boxes[0].links
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("query", "factor", "named"),
     [
@@ -163,6 +168,7 @@ def test_a_wrong_first_instrument_still_switches_the_second_off(exported, boxes)
     assert outputs(boxes[1:]) == [False]
 
 
+@pytest.mark.slow
 def test_ctrl_c_leaves_every_output_off(exported, boxes):
     def interrupt(done, total):
         if done == total - 2:
@@ -213,6 +219,7 @@ def test_every_axis_in_use_needs_its_own_channel(exported, boxes):
             lab.upload(exported, channels, **QUICK)
 
 
+@pytest.mark.slow
 def test_the_command(exported, boxes, cli):
     lab.write_waveform("pulse.arb", exported)
     places = [f"--{axis}={address}@{channel}" for axis, (address, channel) in wiring(boxes).items()]
