@@ -194,7 +194,9 @@ def test_no_bound_exceeds_a_control_that_nearly_cancels_the_coupling(share, hert
 
 @pytest.mark.slow
 def test_a_cnot_that_works_is_longer_than_its_bound_by_under_one_per_cent():
-    pulse = spintoc.design("1H,13C", "CNOT", "100uT", coupling=J, sample_rate="500kHz")
+    pulse = spintoc.design(
+        "1H,13C", "CNOT", "100uT", coupling=J, sample_rate="500kHz", shortest=True
+    )
     reached = play(pulse.waveform.field, pulse.waveform.step, ["1H", "13C"], {(0, 1): J})
     assert infidelity(reached, np.eye(4)[[0, 1, 3, 2]]) <= 1e-6
     assert pulse.bound_argument == "turning bound"
