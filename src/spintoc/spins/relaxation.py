@@ -18,19 +18,12 @@ from functools import cache, lru_cache, reduce
 from typing import Any
 
 import numpy as np
+import scipy  # which loads scipy.sparse only on first use
 
-from spintoc.algebra.angular_momentum import (
-    clebsch_gordan,
-    levels,
-    multiplicities,
-    rank_projectors,
-    sums,
-)
+from spintoc.algebra.angular_momentum import clebsch_gordan, levels, multiplicities, rank_projectors
 from spintoc.algebra.spin_blocks import Blocks
-from spintoc.aliases import Complexes, Floats
+from spintoc.aliases import Complexes, Floats, Ints
 
-# Different whole multiples of these never have the same sum, so one sum of the N_k tells all modes.
-_INCOMMENSURATE = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43])
 _DENSE = 64  # entries, up to which a dense matrix is quicker than a sparse one
 
 
@@ -51,7 +44,8 @@ def shrinking(blocks: Blocks, lifetimes: Floats) -> Callable[[Complexes], Comple
     """Return the map exp(R t), given t over each spin's relaxation time, (spins,)."""
     if not lifetimes.any():
         return lambda flat: flat
-    return _product_map(blocks, [np.exp(-lifetimes[k] * rank_rates(j)) for k, j in _each(blocks)])
+    factors = [np.exp(-lifetimes[k] * rank_rates(blocks.spins[k])) for k in blocks.leaders]
+    return _product_map(blocks, factors)
 
 
 def process_fidelity(
@@ -66,8 +60,8 @@ def process_fidelity(
     if not lifetimes.any() and not ignored:
         return abs(blocks.inner(blocks.identity, errors)) ** 2
     weights = [
-        np.ones(levels(j)) if k in ignored else _probabilities(j, lifetimes[k])
-        for k, j in _each(blocks)
+        np.ones(levels(spin)) if k in ignored else _probabilities(spin, lifetimes[k])
+        for k, (_, spin) in zip(blocks.leaders, blocks.kinds, strict=True)
     ]
     return blocks.inner(errors, _product_map(blocks, weights)(errors)).real
 
@@ -81,11 +75,6 @@ def generator(blocks: Blocks, rates: Floats) -> Any:
 def fastest_decay(blocks: Blocks, rates: Floats) -> float:
     """Return the largest rate in `generator`."""
     return float(rates @ [rank_rates(spin).max() for spin in blocks.spins])
-
-
-def _each(blocks: Blocks) -> list[tuple[int, float]]:
-    """Return each group's first spin and spin number."""
-    return [(leader, blocks.spins[leader]) for leader in blocks.leaders]
 
 
 def _product_map(blocks: Blocks, factors: list[Floats]) -> Callable[[Complexes], Complexes]:
@@ -123,33 +112,29 @@ def _to_modes(blocks: Blocks) -> list[tuple[Any, Any]]:
 @lru_cache(maxsize=4)
 def _unit_generators(blocks: Blocks) -> list[Any]:
     """Return R of each group alone, for a relaxation time of 1 s; sparse (size, size)."""
-    from scipy import sparse
-
     places = _places(blocks)
     root = np.sqrt(blocks.weights)
     found = []
     for k, (count, spin) in enumerate(blocks.kinds):
         modes, ranks = _modes(count, spin)
-        own = (modes.T @ sparse.diags(-ranks @ rank_rates(spin)) @ modes).tocsr()
+        own = (modes.T @ scipy.sparse.diags(-ranks @ rank_rates(spin)) @ modes).tocsr()
         own.data[abs(own.data) < 1e-12] = 0  # rounding would fill the matrix
         own.eliminate_zeros()
         whole = _on_group(blocks, k, own)[places][:, places]
-        found.append(sparse.diags(1 / root) @ whole @ sparse.diags(root))
+        found.append(scipy.sparse.diags(1 / root) @ whole @ scipy.sparse.diags(root))
     return found
 
 
 def _on_group(blocks: Blocks, index: int, matrix: Any) -> Any:
     """Return a matrix on one group's entries as one on the product of all groups' entries."""
-    from scipy import sparse
-
-    sizes = [len(_modes(*kind)[1]) for kind in blocks.kinds]
-    before, after = (sparse.identity(math.prod(s)) for s in (sizes[:index], sizes[index + 1 :]))
-    return sparse.kron(sparse.kron(before, matrix, "coo"), after, "csr")
+    sizes = [_alone(*kind).size for kind in blocks.kinds]
+    before, after = (scipy.sparse.eye(math.prod(s)) for s in (sizes[:index], sizes[index + 1 :]))
+    return scipy.sparse.kron(scipy.sparse.kron(before, matrix, "coo"), after, "csr")
 
 
-def _places(blocks: Blocks) -> Any:
+def _places(blocks: Blocks) -> Ints:
     """Return where each entry stands in the product of the groups' entries, (size,)."""
-    alone = [Blocks((spin,) * count, (tuple(range(count)),)) for count, spin in blocks.kinds]
+    alone = [_alone(*kind) for kind in blocks.kinds]
 
     def paired(left: Any, right: tuple[Any, int]) -> Any:
         index, size = right
@@ -161,64 +146,63 @@ def _places(blocks: Blocks) -> Any:
     return blocks.join(reduce(paired, parts, start) for parts in itertools.product(*each))
 
 
+def _alone(count: int, spin: float) -> Blocks:
+    """Return the blocks of one group by itself."""
+    return Blocks((spin,) * count, (tuple(range(count)),))
+
+
 @cache
 def _modes(count: int, spin: float) -> tuple[Any, Floats]:
-    """Return a group's modes as sparse rows, and the eigenvalues of the N_k, (modes, 2j + 1).
+    """Return a group's modes as sparse rows, and the eigenvalues of the N_k, (modes, 2j + 1)."""
+    group = _alone(count, spin)
+    if count == 1:  # N_k is the projector on rank k
+        rank = np.tensordot(range(levels(spin)), rank_projectors(spin), 1)
+        modes, ranks = _diagonalised(group, scipy.sparse.csr_matrix(rank))
+        return modes, np.eye(levels(spin))[ranks]
+    if spin > 0.5:
+        return _identity_and_rest(group)
+    # Tracing out a spin keeps only its rank 0, and the spins are alike.
+    trace = _trace_of_last_spin(count)
+    modes, unpolarised = _diagonalised(group, count * (trace.T @ trace).tocsr())
+    return modes, np.column_stack([unpolarised, count - unpolarised])
 
-    The spins are alike, so N_k is `count` times the projector of the last spin on rank k. That
-    spin is split off the rest with Clebsch-Gordan coefficients.
+
+def _trace_of_last_spin(count: int) -> Any:
+    """Return the sparse map from the entries of `count` spins 1/2 to those of one spin fewer."""
+    copies, fewer = multiplicities(count, 0.5), multiplicities(count - 1, 0.5)
+
+    def from_block(total: float, rest: float) -> Any:
+        if abs(total - rest) != 0.5:
+            return None
+        up, down = clebsch_gordan(rest, 0.5, total).swapaxes(0, 1)  # of the last spin
+        norm = math.sqrt(fewer[rest] / copies[total] / 2)  # for entries that are orthonormal
+        return norm * (scipy.sparse.kron(up, up) + scipy.sparse.kron(down, down))
+
+    return scipy.sparse.bmat([[from_block(total, rest) for total in copies] for rest in fewer])
+
+
+def _diagonalised(group: Blocks, matrix: Any) -> tuple[Any, Ints]:
+    """Return the eigenvectors, as sparse rows, and the whole eigenvalues of a superoperator.
+
+    Relaxation commutes with rotations about z, so each coherence order is diagonalised alone.
     """
-    from scipy import sparse
-
-    copies = multiplicities(count, spin)
-    size = levels(spin)
-    # Each entry's total spin, and its row and column within its block.
-    entries = [(j, *at) for j in copies for at in np.ndindex(levels(j), levels(j))]
-    total, row, column = np.array(entries).T
-    root = np.sqrt([float(copies[j]) for j in total])
-    if count > 1 and spin > 0.5:
-        return _identity_and_rest(root * (row == column), count, size)
-    # The same row and column, with the blocks laid along one diagonal.
-    first = dict(zip(copies, itertools.accumulate(map(levels, copies), initial=0), strict=False))
-    left, right = ((at + [first[j] for j in total]).astype(int) for at in (row, column))
-    # projectors[k, (p, q), (r, s)] takes entry (q, s) of the last spin to entry (p, r).
-    projectors = _choi(rank_projectors(spin))
-    splits = []
-    for rest, times in multiplicities(count - 1, spin).items():  # the other spins' total
-        totals = sums(rest, spin)
-        states = np.concatenate([clebsch_gordan(rest, spin, j) for j in totals], axis=2)
-        # units[(p, q)] is |p><q| of the last spin, between the states of those totals.
-        units = np.einsum("mpa,mqb->pqab", states, states).reshape(size**2, *states.shape[2:] * 2)
-        splits.append((np.isin(total, totals), first[totals[0]], count * float(times), units))
-
-    # Relaxation commutes with rotations about z, so each coherence order is diagonalised alone.
-    orders = [np.flatnonzero(row - column == q) for q in np.unique(row - column)]
-    vectors, ranks = [], []
-    for chosen in orders:
-        numbers = np.zeros((size, len(chosen), len(chosen)))  # the N_k
-        for inside, offset, weight, units in splits:
-            at = np.flatnonzero(inside[chosen])[:, None]
-            a, b = left[chosen][at] - offset, right[chosen][at] - offset
-            weighted = np.tensordot(projectors, units[:, b, b.T], 1)
-            numbers[:, at, at.T] += weight * np.sum(units[:, a, a.T] * weighted, axis=1)
-        numbers /= np.outer(root[chosen], root[chosen])
-        basis = np.linalg.eigh(np.tensordot(_INCOMMENSURATE[: size - 1], numbers[1:], 1))[1]
-        vectors.append(basis.T)
-        ranks.append(np.round(np.sum(basis * (numbers @ basis), axis=1)).T)
-    modes = sparse.block_diag(vectors, "csr")[:, np.argsort(np.concatenate(orders))]
-    return modes, np.vstack(ranks) + 0.0
+    orders = np.subtract(*group.places)
+    sectors = [np.flatnonzero(orders == order) for order in np.unique(orders)]
+    parts = (matrix[sector][:, sector].toarray() for sector in sectors)
+    values, vectors = zip(*map(np.linalg.eigh, parts), strict=True)
+    columns = scipy.sparse.block_diag(vectors, "csr")[np.argsort(np.concatenate(sectors))]
+    return columns.T.tocsr(), np.rint(np.concatenate(values)).astype(int)
 
 
-def _identity_and_rest(identity: Floats, count: int, size: int) -> tuple[Any, Floats]:
+def _identity_and_rest(group: Blocks) -> tuple[Any, Floats]:
     """Return modes for a group that does not relax, where only the identity must be told apart."""
-    from scipy import sparse
-
-    normal = identity / np.linalg.norm(identity)
+    count, spin = group.kinds[0]
+    normal = np.sqrt(group.weights) * group.identity.real
     normal[0] += 1  # of the Householder reflection that takes the identity to the first entry
-    row = sparse.csr_matrix(normal)
-    ranks = np.zeros((len(normal), size))
+    row = scipy.sparse.csr_matrix(normal)
+    ranks = np.zeros((group.size, levels(spin)))
     ranks[0, 0] = ranks[1:, 1] = count
-    return (sparse.identity(len(normal)) - row.T @ row / normal[0]).tocsr(), ranks
+    return (scipy.sparse.eye(group.size) - row.T @ row / normal[0]).tocsr(), ranks
 
 
 @lru_cache(maxsize=16)
@@ -227,11 +211,7 @@ def _probabilities(spin: float, lifetimes: float) -> Floats:
 
     These are the eigenvalues of the Choi matrix of exp(R t), each 2k + 1 times, over 2j + 1.
     """
-    projectors = rank_projectors(spin)
-    choi = np.tensordot(np.exp(-lifetimes * rank_rates(spin)), _choi(projectors), 1)
-    return np.tensordot(projectors, choi, 2) / np.arange(1, 2 * levels(spin), 2) / levels(spin)
-
-
-def _choi(maps: Floats) -> Floats:
-    """Return the Choi matrix of each of (d, d^2, d^2) superoperators."""
-    return maps.reshape((len(maps),) * 5).swapaxes(2, 3).reshape(maps.shape)
+    projectors, size = rank_projectors(spin), levels(spin)
+    relaxed = np.tensordot(np.exp(-lifetimes * rank_rates(spin)), projectors, 1)
+    choi = relaxed.reshape(size, size, size, size).swapaxes(1, 2).reshape(relaxed.shape)
+    return np.tensordot(projectors, choi, 2) / np.arange(1, 2 * size, 2) / size
