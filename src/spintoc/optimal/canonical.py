@@ -75,14 +75,20 @@ def _canonical_form(ratio: float) -> Canonical:
     return Canonical(ratio, rho, span, g[near], near, middle, far)
 
 
-def sign_classes(form: Canonical, target: Floats, phase: Phase) -> Floats:
-    """Return the canonical (far, middle) quaternions of each sign class; (2, 4) to (n, 2, 4)."""
+def sign_classes(
+    form: Canonical, target: Floats, phase: Phase, miss: float = 0.0
+) -> tuple[Floats, Floats]:
+    """Return each sign class of a target (2, 4), as branch and bound takes it.
+
+    That is its far and middle spin's points, (n, 2, 3), and its elementary bound, (n,).
+    """
     signs = [(1, 1, 1), (1, -1, -1)] + ([(1, 1, -1), (1, -1, 1)] if phase == "free" else [])
     triples = np.array(signs)[..., None] * np.vstack([su2.IDENTITY, target])
-    return su2.multiply(su2.inverse(triples[:, [form.near]]), triples[:, [form.far, form.middle]])
+    pairs = su2.multiply(su2.inverse(triples[:, [form.near]]), triples[:, [form.far, form.middle]])
+    return _sphere_points(pairs), _elementary_bounds(form.rho, pairs, miss)
 
 
-def elementary_bounds(rho: float, classes: Floats, miss: float = 0.0) -> Floats:
+def _elementary_bounds(rho: float, classes: Floats, miss: float) -> Floats:
     """Return max(phi_1, phi_rho / rho, phi_between / (1 - rho)) for each class, rounded down.
 
     No spin, and no spin as seen from another, turns faster than the field drives it. Each angle
@@ -93,7 +99,7 @@ def elementary_bounds(rho: float, classes: Floats, miss: float = 0.0) -> Floats:
     return np.max(np.maximum(angles - miss - 2.0**-47, 0.0) / [1.0, rho, 1 - rho], axis=1)
 
 
-def sphere_points(classes: Floats) -> Floats:
+def _sphere_points(classes: Floats) -> Floats:
     """Return each class with its axes laid in a plane, the first along x; (n, 2, 3)."""
     far, middle = classes[:, 0, 1:], classes[:, 1, 1:]
     sine = np.linalg.norm(far, axis=1)

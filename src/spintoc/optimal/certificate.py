@@ -10,14 +10,7 @@ from spintoc.aliases import Floats, Phase
 from spintoc.errors import InputError
 from spintoc.optimal import integers
 from spintoc.optimal.boxes import least_time
-from spintoc.optimal.canonical import (
-    Canonical,
-    canonical_form,
-    elementary_bounds,
-    pure_number,
-    sign_classes,
-    sphere_points,
-)
+from spintoc.optimal.canonical import Canonical, canonical_form, pure_number, sign_classes
 from spintoc.optimal.geodesic import Geodesic
 from spintoc.optimal.single import solve_target
 
@@ -82,13 +75,12 @@ def certify(
     proof = certificate(time, bound, gap, argument)
     if limit is None or argument == "integer search":
         return proof
-    classes = sign_classes(form, target / np.linalg.norm(target, axis=1, keepdims=True), phase)
-    floors = elementary_bounds(form.rho, classes)
+    goals, floors = sign_classes(form, target / np.linalg.norm(target, axis=1)[:, None], phase)
     ceiling = time * abs(form.span) * (1 - 0.9 * gap)  # leaves room for rounding down
     argument, bound, boxes = "elementary bound", float(floors.min()), 0
     if bound < ceiling:
         argument = "branch and bound"
-        bound, boxes, _ = least_time(form.rho, sphere_points(classes), 0.0, floors, ceiling, limit)
+        bound, boxes, _ = least_time(form.rho, goals, 0.0, floors, ceiling, limit)
     return certificate(time, min(bound / abs(form.span) * _ROUND_DOWN, time), gap, argument, boxes)
 
 
@@ -155,10 +147,9 @@ def bound_for_near_misses(geodesic: Geodesic, miss: float) -> float:
     come to at most `miss`.
     """
     form = canonical_form(geodesic.ratio)
-    classes = sign_classes(form, geodesic.target, geodesic.phase)
     # Seen from a spin, that spin's miss adds to the other's: at most by the golden ratio.
     blur = miss * (1.0 if form.near == 0 else 1.62)
-    floors = elementary_bounds(form.rho, classes, 2 * blur)
+    goals, floors = sign_classes(form, geodesic.target, geodesic.phase, 2 * blur)
     ceiling = geodesic.time * abs(form.span)
-    bound = least_time(form.rho, sphere_points(classes), blur, floors, ceiling, 20_000)[0]
+    bound = least_time(form.rho, goals, blur, floors, ceiling, 20_000)[0]
     return bound / abs(form.span) * _ROUND_DOWN

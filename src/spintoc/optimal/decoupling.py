@@ -48,7 +48,8 @@ def decoupling_bound(case: Decoupling, known: float, enough: float) -> float:
     The work stops once the bound is `enough`.
     """
     # Up to the time of its angle, q cannot even get there.
-    time = max(known, _below(case.premises(1.0, case.angles[0])[1]))
+    angle = case.premises(1.0, case.angles[0])[1]
+    time = max(known, float(angle.lower()) if angle > 0 else 0.0)
     multipliers = np.append(2.0, np.zeros(1 + _COSINES))
     before = 0.0
     while 1.003 * before < time < enough:
@@ -128,7 +129,3 @@ def _levels(multipliers: Floats, steps: int) -> tuple[Floats, Floats]:
 def _cosines(steps: int) -> Floats:
     """Return V's terms over the first half of the samples, (cosines, (steps + 1) / 2)."""
     return np.cos(math.tau / steps * np.outer(range(1, _COSINES + 1), range((steps + 1) // 2)))
-
-
-def _below(ball: arb) -> float:
-    return float(ball.lower()) if ball > 0 else 0.0

@@ -30,13 +30,6 @@ def unit(angle: float) -> complex:
 
 
 @kernel
-def _ray(point: Triple) -> _Ray:
-    t, a, b = point
-    w = length(a, b)
-    return t, w, complex(a / w, b / w) if w > 0 else 1 + 0j
-
-
-@kernel
 def _endpoint(g: float, ray: _Ray, spin: complex) -> _End:
     """Return c + iZ, Y, exp(i eta), exp(i gamma) and eta for one spin; spin = exp(i w).
 
@@ -57,8 +50,10 @@ def _endpoint(g: float, ray: _Ray, spin: complex) -> _End:
 @kernel
 def _endpoints(rho: float, point: Triple) -> tuple[_Ray, complex, _End, _End]:
     """Return the point's ray, exp(i w), and the endpoint of each spin."""
-    ray = _ray(point)
-    spin = unit(ray[1])
+    t, a, b = point
+    w = length(a, b)
+    ray = t, w, complex(a / w, b / w) if w > 0 else 1 + 0j
+    spin = unit(w)
     return ray, spin, _endpoint(1.0, ray, spin), _endpoint(rho, ray, spin)
 
 
@@ -88,20 +83,8 @@ def orbit_of(rho: float, point: Triple) -> Triple:
 
 
 @kernel
-def goal_of(orbit: Triple) -> Goal:
-    """Place an orbit on the two spheres, with the sign of D that shortest geodesics have."""
-    first, second = unit(orbit[0]), unit(orbit[1])
-    return first.real, second.real, complex(first.imag, 0.0), second.imag * unit(-orbit[2])
-
-
-@kernel
 def _equations(
-    g: float,
-    ray: _Ray,
-    spin: complex,
-    end: _End,
-    goal_c: float,
-    goal_v: complex,
+    g: float, ray: _Ray, spin: complex, end: _End, goal_c: float, goal_v: complex
 ) -> tuple[complex, complex, complex, complex, complex]:
     """Return one spin's miss and its derivatives by the turn, t, b and a, all divided by g.
 

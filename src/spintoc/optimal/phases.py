@@ -10,14 +10,7 @@ from spintoc.algebra.su2_kernels import Triple, dot, mix
 from spintoc.aliases import Floats, Ints, Progress
 from spintoc.optimal.canonical import Canonical
 from spintoc.optimal.circles import Circle, without_symmetry
-from spintoc.optimal.cut_time import (
-    ROUNDING,
-    eta_bounds,
-    less_by_misses,
-    miss,
-    norm,
-    proven_time,
-)
+from spintoc.optimal.cut_time import ROUNDING, eta_bounds, less_by_misses, miss, norm, proven_time
 from spintoc.optimal.geodesic import Status
 from spintoc.optimal.single import solve_targets
 from spintoc.runtime.jit import kernel, plain

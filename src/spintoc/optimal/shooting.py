@@ -7,16 +7,8 @@ the speed and never the time.
 import math
 from typing import TypeAlias
 
-from spintoc.algebra.su2_kernels import Triple
-from spintoc.optimal.endpoints import (
-    Goal,
-    before_first_zero,
-    goal_of,
-    length,
-    newton_step,
-    orbit_of,
-    unit,
-)
+from spintoc.algebra.su2_kernels import Triple, mix
+from spintoc.optimal.endpoints import Goal, before_first_zero, length, newton_step, orbit_of, unit
 from spintoc.runtime.jit import kernel
 
 Shot: TypeAlias = tuple[bool, Triple, complex]  # found, (t, a, b), the goal's turn
@@ -44,18 +36,21 @@ def newton(rho: float, point: Triple, goal: Goal, steps: int) -> Shot:
 
 
 @kernel
+def _goal_of(orbit: Triple) -> Goal:
+    """Place an orbit on the two spheres, with the sign of D that shortest geodesics have."""
+    first, second = unit(orbit[0]), unit(orbit[1])
+    return first.real, second.real, complex(first.imag, 0.0), second.imag * unit(-orbit[2])
+
+
+@kernel
 def _continuation(rho: float, point: Triple, orbit: Triple, goal: Goal, steps: int) -> Shot:
     """Follow the straight line from the start's orbit, which stays inside the orbit space."""
-    start = orbit_of(rho, point)
+    to_start = mix(1.0, orbit_of(rho, point), -1.0, orbit)
     left, stride = 1.0, 0.5
     for _ in range(300):
         ahead = left * (1 - stride)
-        waypoint = (
-            orbit[0] + ahead * (start[0] - orbit[0]),
-            orbit[1] + ahead * (start[1] - orbit[1]),
-            orbit[2] + ahead * (start[2] - orbit[2]),
-        )
-        found, moved, turn = newton(rho, point, goal if stride == 1 else goal_of(waypoint), steps)
+        waypoint = mix(1.0, orbit, ahead, to_start)
+        found, moved, turn = newton(rho, point, goal if stride == 1 else _goal_of(waypoint), steps)
         if found and stride == 1:
             return found, moved, turn
         if found:

@@ -9,13 +9,7 @@ from spintoc.aliases import Complexes, Floats, GateLike, Ints, Phase
 from spintoc.errors import SolveError
 from spintoc.optimal import solve_rows
 from spintoc.optimal.boxes import least_time
-from spintoc.optimal.canonical import (
-    Canonical,
-    canonical_form,
-    elementary_bounds,
-    sign_classes,
-    sphere_points,
-)
+from spintoc.optimal.canonical import Canonical, canonical_form, sign_classes
 from spintoc.optimal.geodesic import Geodesic, Status
 from spintoc.optimal.integers import one_spin_geodesic, turned_spin
 from spintoc.runtime.jit import sparingly
@@ -95,13 +89,11 @@ def solve_targets(
 
 def _global_search(form: Canonical, target: Floats, count: int) -> Floats:
     """Return, for each sign class, the shortest (t, a, b) that cannot be excluded and its bound."""
-    classes = sign_classes(form, target, "free")[:count]
+    goals, floors = sign_classes(form, target, "free")
+    # The slow spin's constant pulse and then a one-spin rotation always do within this.
+    ceiling = np.pi / form.rho + 12
     hints = []
-    for goal, floor in zip(
-        sphere_points(classes), elementary_bounds(form.rho, classes), strict=True
-    ):
-        # The slow spin's constant pulse and then a one-spin rotation always do within this.
-        ceiling = np.pi / form.rho + 12
-        bound, _, box = least_time(form.rho, goal[None], 0.0, np.array([floor]), ceiling, 500_000)
+    for k in range(count):
+        bound, _, box = least_time(form.rho, goals[[k]], 0.0, floors[[k]], ceiling, 500_000)
         hints.append([*box.mean(axis=0), bound])
     return np.array(hints)
