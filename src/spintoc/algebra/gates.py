@@ -86,7 +86,22 @@ def is_matrix(value: GatesLike, size: int) -> bool:
 
 def as_unitary(value: GatesLike, size: int) -> Complexes:
     """Return the unitary nearest to a size x size matrix in any accepted form."""
-    return _nearest_unitary(_matrix(value), size)
+    matrix = _matrix(value)
+    if matrix.shape != (size, size):
+        raise InputError(f"A gate has shape {matrix.shape}, not {(size, size)}. {FORMS}")
+    if not np.isfinite(matrix).all():
+        raise InputError("A gate contains NaN or infinity. Give a unitary with finite entries.")
+    with np.errstate(all="ignore"):
+        defect = abs(matrix.conj().T @ matrix - np.eye(size)).max()
+    if not defect <= UNITARY_TOLERANCE:
+        raise InputError(
+            f"A gate is not unitary: U^dagger U differs from the identity by {defect:.2g}. "
+            "Check its entries and its normalisation, and give at least four digits."
+        )
+    if defect < 1e-14:  # an SVD would only add noise to the entries of a tiny rotation
+        return matrix
+    left, _, right = np.linalg.svd(matrix)
+    return left @ right
 
 
 def count_gates(values: GatesLike) -> int:
@@ -179,24 +194,6 @@ def _matrix(value: Any) -> Complexes:
         raise InputError(f"{value!r:.200} is not a gate. {FORMS}") from None
 
 
-def _nearest_unitary(matrix: Complexes, size: int) -> Complexes:
-    if matrix.shape != (size, size):
-        raise InputError(f"A gate has shape {matrix.shape}, not {(size, size)}. {FORMS}")
-    if not np.isfinite(matrix).all():
-        raise InputError("A gate contains NaN or infinity. Give a unitary with finite entries.")
-    with np.errstate(all="ignore"):
-        defect = abs(matrix.conj().T @ matrix - np.eye(size)).max()
-    if not defect <= UNITARY_TOLERANCE:
-        raise InputError(
-            f"A gate is not unitary: U^dagger U differs from the identity by {defect:.2g}. "
-            "Check its entries and its normalisation, and give at least four digits."
-        )
-    if defect < 1e-14:  # an SVD would only add noise to the entries of a tiny rotation
-        return matrix
-    left, _, right = np.linalg.svd(matrix)
-    return left @ right
-
-
 def _factors(product: Complexes) -> Complexes:
     """Split U1 (x) U2, with det U1 = 1."""
     # Regrouped by spin, a product of two gates has rank one.
@@ -211,4 +208,4 @@ def _factors(product: Complexes) -> Complexes:
     first = left[:, 0].reshape(2, 2)
     root = np.sqrt(np.linalg.det(first))
     second = weights[0] * root * right[0].reshape(2, 2)
-    return np.array([_nearest_unitary(first / root, 2), _nearest_unitary(second, 2)])
+    return np.array([as_unitary(first / root, 2), as_unitary(second, 2)])

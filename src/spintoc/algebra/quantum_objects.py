@@ -85,14 +85,10 @@ def _entries(value: Any, name: str) -> Any:
     return np.atleast_2d(value.full())
 
 
-def _stated_levels(value: Any) -> set[tuple[int, ...]]:
-    """Return the spins' levels by the rows and by the columns, without a vector's side of ones."""
-    sides = (tuple(count for count in side if count != 1) for side in getattr(value, "dims", ()))
-    return set(filter(None, sides))
-
-
 def _require_levels(value: Any, levels: Sequence[int], name: str) -> None:
-    stated = _stated_levels(value)
+    # The dims give the spins' levels by rows and by columns; a vector has one side of ones.
+    sides = (tuple(count for count in side if count != 1) for side in getattr(value, "dims", ()))
+    stated = set(filter(None, sides))
     if len(levels) > 1 and stated == {(math.prod(levels),)}:
         # These are QuTiP's dims for any bare array, so they do not contradict the sample.
         warn(

@@ -10,7 +10,7 @@ import math
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
@@ -61,41 +61,34 @@ class Playing:
 
     def unitaries(self) -> Complexes:
         """Return the propagator for each factor, (m, size)."""
-        blocks, train = self.hamiltonian.blocks, self._train()
-        tolerance = self._tolerance_of_each(train) if train else self.tolerance
+        model, blocks = self.hamiltonian, self.hamiltonian.blocks
 
         def through(runs: Runs) -> Complexes:
-            return piecewise.unitaries(
-                self.hamiltonian, runs, self.factors, self.progress, tolerance
-            )
+            return piecewise.unitaries(model, runs, self.factors, self.progress, self._tolerance)
 
-        if not train:
+        if not (train := self._train):
             return through(self._whole())
         return self._composed(train, through, lambda u, v: blocks.polished(blocks.times(v, u)))
 
     def states(self, start: Complexes) -> Complexes:
         """Return a Hermitian operator (size,) after the drive and relaxation, (m, size)."""
-        blocks, rates = self.hamiltonian.blocks, self.hamiltonian.rates
-        if not (train := self._train()):
-            return piecewise.carried(
-                self.hamiltonian,
-                start[None],
-                self._whole(),
-                self.factors,
-                self.progress,
-                self.tolerance,
-            )[:, 0]
+        model, blocks = self.hamiltonian, self.hamiltonian.blocks
+        if not (train := self._train):
+            rho, runs = start[None], self._whole()
+            rho = piecewise.carried(model, rho, runs, self.factors, self.progress, self._tolerance)
+            return rho[:, 0]
         conserved = blocks.inner(blocks.identity, start).real * blocks.identity
-        if not rates.any():
+        if not model.rates.any():
             return conserved + blocks.turned(self.unitaries(), start - conserved)
-        if rates.min() * self.until > _RELAXED:
+        if model.rates.min() * self.until > _RELAXED:
             return np.tile(conserved, (len(self.factors), 1))
         if blocks.size > min(piecewise.MOST_ENTRIES, train.repeat):
             return self._in_turn(train, start)
         return conserved + self._by_superoperators(train, start - conserved)
 
+    @cached_property
     def _train(self) -> Train | None:
-        """Return the drive, if it is a train that is better not played sample by sample."""
+        """The drive, if it is a train that is better not played sample by sample."""
         train = self.drive
         if not isinstance(train, Train) or not train.start(1):
             return None
@@ -110,9 +103,10 @@ class Playing:
             drive = Waveform(drive.samples(0, self._whole_repeats(drive) + 1), drive.sample_rate)
         return constant_runs(self.respond(drive), self.until)
 
-    def _tolerance_of_each(self, train: Train) -> float:
-        """Share the tolerance among the repeats, whose errors may add up."""
-        return self.tolerance / min(train.repeat, _MOST_IN_TURN)
+    @property
+    def _tolerance(self) -> float:
+        """The tolerance of each piece. A train's repeats share it, since errors may add up."""
+        return self.tolerance / (min(self._train.repeat, _MOST_IN_TURN) if self._train else 1)
 
     def _memory(self, train: Train) -> int:
         """Return how many repeats the chain remembers."""
@@ -183,42 +177,39 @@ class Playing:
         A Hermitian x is coded as the real r = Re x + Im x, so x = ((1 + i) r + (1 - i) r^T) / 2.
         The basis is then Hermitian, as `piecewise.carried` needs, and the superoperators are real.
         """
-        hamiltonian, transposed = self.hamiltonian, self.hamiltonian.blocks.mirror
-        tolerance = self._tolerance_of_each(train)
+        model, transposed = self.hamiltonian, self.hamiltonian.blocks.mirror
         progress = self.progress or estimates("Simulating")
 
         def decoded(real: Floats) -> Complexes:
             return np.asarray((1 + 1j) / 2 * real + (1 - 1j) / 2 * real[..., transposed])
 
-        def superoperator(factor: Floats, runs: Runs) -> Floats:
+        def superoperator(factors: Floats, runs: Runs) -> Floats:
             basis = decoded(np.eye(len(transposed)))
-            evolved = piecewise.carried(hamiltonian, basis, runs, factor[None], _quiet, tolerance)[
-                0
-            ]
+            (evolved,) = piecewise.carried(model, basis, runs, factors, _quiet, self._tolerance)
             return evolved.real + evolved.imag
 
         ends = []
         for factor in self.factors:
-            total = self._composed(train, partial(superoperator, np.asarray(factor)), np.matmul)
+            total = self._composed(train, partial(superoperator, np.array([factor])), np.matmul)
             ends.append((start.real + start.imag) @ total)
             progress(len(ends), len(self.factors))
         return decoded(np.array(ends))
 
     def _in_turn(self, train: Train, start: Complexes) -> Complexes:
         """Play the repeats one by one, where a superoperator would cost more or not fit."""
+        model = self.hamiltonian
         if train.repeat > _MOST_IN_TURN:
             raise InputError(
-                f"With relaxation, this sample's state of {self.hamiltonian.blocks.size:,} entries "
+                f"With relaxation, this sample's state of {model.blocks.size:,} entries "
                 f"goes through at most {_MOST_IN_TURN:,} repeats; one of "
                 f"{piecewise.MOST_ENTRIES:,} entries takes any number. Use fewer spins or repeats, "
                 "or no relaxation_time."
             )
         every: list[Runs] = self._composed(train, lambda runs: [runs], operator.add)
-        tolerance = self._tolerance_of_each(train)
         progress = self.progress or estimates("Simulating")
         rho = start[None]
         for count, runs in enumerate(every, start=1):
-            rho = piecewise.carried(self.hamiltonian, rho, runs, self.factors, _quiet, tolerance)
+            rho = piecewise.carried(model, rho, runs, self.factors, _quiet, self._tolerance)
             progress(count, len(every))
         return rho[:, 0]
 

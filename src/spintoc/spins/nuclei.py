@@ -20,42 +20,41 @@ MAX_SPINS, _LARGEST_SPIN = 48, 7
 
 # Precession frequencies in reference samples, in per cent of 1H's and with the sign of gamma:
 # IUPAC's Xi (Harris et al., Pure Appl. Chem. 2001 and 2008). Tables of gamma are for bare nuclei,
-# and differ by up to 1.7 %.
+# and differ by up to 1.7 %. They are listed by spin number.
 _FREQUENCY_RATIOS = {
-    "1H": 100.0,
-    "3H": 106.663974,
-    "3He": -76.178976,
-    "13C": 25.145020,
-    "15N": -10.136767,
-    "19F": 94.094011,
-    "29Si": -19.867187,
-    "31P": 40.480742,
-    "57Fe": 3.237778,
-    "77Se": 19.071513,
-    "89Y": -4.900198,
-    "103Rh": -3.186447,
-    "107Ag": -4.047819,
-    "109Ag": -4.653533,
-    "111Cd": -21.215480,
-    "113Cd": -22.193175,
-    "115Sn": -32.718749,
-    "117Sn": -35.632259,
-    "119Sn": -37.290632,
-    "123Te": -26.169742,
-    "125Te": -31.549769,
-    "129Xe": -_XENON_GAS,
-    "169Tm": -8.29,  # has no reference sample
-    "171Yb": 17.499306,
-    "183W": 4.166387,
-    "187Os": 2.282331,
-    "195Pt": 21.496784,
-    "199Hg": 17.910822,
-    "203Tl": 57.123200,
-    "205Tl": 57.683838,
-    "207Pb": 20.920599,
-}
-# The same for spins above 1/2, by spin number.
-_QUADRUPOLAR = {
+    0.5: {
+        "1H": 100.0,
+        "3H": 106.663974,
+        "3He": -76.178976,
+        "13C": 25.145020,
+        "15N": -10.136767,
+        "19F": 94.094011,
+        "29Si": -19.867187,
+        "31P": 40.480742,
+        "57Fe": 3.237778,
+        "77Se": 19.071513,
+        "89Y": -4.900198,
+        "103Rh": -3.186447,
+        "107Ag": -4.047819,
+        "109Ag": -4.653533,
+        "111Cd": -21.215480,
+        "113Cd": -22.193175,
+        "115Sn": -32.718749,
+        "117Sn": -35.632259,
+        "119Sn": -37.290632,
+        "123Te": -26.169742,
+        "125Te": -31.549769,
+        "129Xe": -_XENON_GAS,
+        "169Tm": -8.29,  # has no reference sample
+        "171Yb": 17.499306,
+        "183W": 4.166387,
+        "187Os": 2.282331,
+        "195Pt": 21.496784,
+        "199Hg": 17.910822,
+        "203Tl": 57.123200,
+        "205Tl": 57.683838,
+        "207Pb": 20.920599,
+    },
     1.0: {"2H": 15.350609, "6Li": 14.716086, "14N": 7.226317},
     1.5: {
         "7Li": 38.863797,
@@ -92,11 +91,9 @@ _QUADRUPOLAR = {
     },
     4.5: {"83Kr": -3.847600, "209Bi": 16.069288},
 }
-_SPIN_OF = {name: spin for spin, table in _QUADRUPOLAR.items() for name in table}
+_SPIN_OF = {name: spin for spin, table in _FREQUENCY_RATIOS.items() for name in table}
 GYROMAGNETIC_RATIOS = {
-    name: xi / 100 * _PROTON
-    for table in (_FREQUENCY_RATIOS, *_QUADRUPOLAR.values())
-    for name, xi in table.items()
+    name: xi / 100 * _PROTON for table in _FREQUENCY_RATIOS.values() for name, xi in table.items()
 } | {"electron": _ELECTRON}
 
 _SPINLESS = ("4He", "12C", "14C", "16O", "18O", "28Si", "32S")

@@ -46,16 +46,12 @@ def events_of(waveform: Waveform) -> tuple[Event, ...]:
             f"Sample {index} drives several coils at once, so the waveform is not a list of "
             "square pulses. Design it with --dc-pulses."
         )
-    return tuple(
-        Event(
-            first / rate,
-            (last - first) / rate,
-            AXES[abs(field[first]).argmax()],
-            float(field[first].sum()),
-        )
-        for first, last in itertools.pairwise(run_edges(field).tolist())
-        if field[first:last].any()
-    )
+    events = []
+    for first, last in itertools.pairwise(run_edges(field).tolist()):
+        if field[first:last].any():
+            coil, tesla = AXES[abs(field[first]).argmax()], float(field[first].sum())
+            events.append(Event(first / rate, (last - first) / rate, coil, tesla))
+    return tuple(events)
 
 
 def coil_named(text: str) -> tuple[str, int] | None:

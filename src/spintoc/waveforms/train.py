@@ -209,15 +209,10 @@ def _along_circle(
     That is the same problem but smaller, as in Euclid's algorithm.
     """
     if 2 * step > size:  # seen in a mirror the steps are short, so each level halves the count
-        mirrored = {-cut % size for cut in cuts}
+        cuts = {-cut % size for cut in cuts}
+        last = size - 1  # the mirror takes x to last - x
         return _along_circle(
-            lambda x: value(size - 1 - x),
-            mirrored,
-            size,
-            size - step,
-            size - 1 - start,
-            count,
-            then,
+            lambda x: value(last - x), cuts, size, size - step, last - start, count, then
         )
     edges = sorted({0, *cuts, size})
     known: dict[int, _Step] = {}  # the value on each arc between two edges
