@@ -11,7 +11,9 @@ from spintoc.cli import _options as opt
 from spintoc.cli._terminal import Report, progress_bar
 from spintoc.cli.spectrum import write_signal
 from spintoc.errors import InputError, warn
+from spintoc.lab.tables.writer import write_table
 from spintoc.runtime.atomic_files import all_or_nothing, new_folder
+from spintoc.sim.magnetometer import with_noise
 
 _Table = Annotated[Path, opt.argument("The table probes.csv, with the columns waveform and file.")]
 
@@ -26,7 +28,6 @@ def probes(
         spintoc calibrate probes --setup lab.toml --out probes
     """
     from spintoc.lab.calibration.probes import COLUMNS, listed_probes
-    from spintoc.lab.tables.writer import write_table
 
     waveforms = lab.coil_probes(lab.load_setup(setup))
     table = out / "probes.csv"
@@ -37,12 +38,11 @@ def probes(
         for (name, _), waveform in zip(rows, waveforms, strict=True):
             lab.write_waveform(out / name, waveform)
         write_table(table, COLUMNS, rows)
-    summary = {"table": str(table), "probes": len(rows)}
     shown = [
         ("Written", f"{len(rows)} waveforms in volts, listed in {table}"),
         ("Next", "play each, save its signal as the table says, and run `calibrate coils`"),
     ]
-    return summary, shown
+    return {"table": str(table), "probes": len(rows)}, shown
 
 
 def rehearse(
@@ -58,7 +58,6 @@ def rehearse(
         spintoc calibrate rehearse probes/probes.csv --setup lab.toml --noise 2%
     """
     from spintoc.lab.calibration.probes import listed_probes
-    from spintoc.sim.magnetometer import with_noise
 
     bench = lab.load_setup(setup)
     rows = listed_probes(table)
@@ -113,17 +112,12 @@ def coils(
     if not dry_run:
         lab.update_setup(setup, entries)
     shown = [(key, f"{e[0]} {e[1]}") for key, e in entries.items() if isinstance(e, tuple)]
+    left = f"about {fit.gate_infidelity:.1g} for y180,I; more for longer pulses"
     shown += [
-        (
-            "Frame",
-            "z is the guiding field, x the x coil; a reversed coil shows as a reversed y",
-        ),
+        ("Frame", "z is the guiding field, x the x coil; a reversed coil shows as a reversed y"),
         ("Signals", f"{len(signals) - len(strays)} of {len(rows)} used"),
         ("Misfit", f"under {fit.residual:.1%} of a typical amplitude, for three in four"),
-        (
-            "Left of a gate's error",
-            f"about {fit.gate_infidelity:.1g} for y180,I; more for longer pulses",
-        ),
+        ("Left of a gate's error", left),
         ("Set-up file", "left as it was" if dry_run else f"{setup} updated"),
     ]
     numbers = {key: np.asarray(v).tolist() for key, v in vars(fit).items() if key != "setup"}

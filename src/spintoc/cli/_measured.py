@@ -1,5 +1,6 @@
 """What the commands that read measured signals share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -7,10 +8,11 @@ from typing import TYPE_CHECKING, Annotated
 from spintoc.cli import _options as opt
 from spintoc.cli._terminal import progress_bar
 from spintoc.errors import InputError
+from spintoc.lab.tables.measurements import Listing
+from spintoc.lab.tables.signals import recorded
 
 if TYPE_CHECKING:
     from spintoc.lab.signals.series import Series
-    from spintoc.lab.tables.measurements import Listing
 
 _Text = str | None
 SetupToUpdate = Annotated[Path, opt.hardware("The set-up file, which takes the result.")]
@@ -32,18 +34,17 @@ class Reading:
 
 
 def listed_amplitudes(
-    listing: "Listing", near: float | None, outputs: list[Path | None], reading: Reading
+    listing: Listing, near: float | None, outputs: list[Path | None], reading: Reading
 ) -> "Series":
     """Measure a line in each file of a table."""
     from spintoc.lab.signals.series import amplitudes
-    from spintoc.lab.tables.signals import recorded
 
     opt.keep_inputs(listing.files, outputs)
     with progress_bar("Fitting signals") as progress:
         return amplitudes(listing, near, lambda path: recorded(path, **vars(reading)), progress)
 
 
-def require_plausible(doubts: "list[str] | tuple[str, ...]", setup: Path | str) -> None:
+def require_plausible(doubts: Sequence[str], setup: Path | str) -> None:
     """Keep an implausible result out of a set-up file. The fit has warned of its doubts."""
     if doubts:
         raise InputError(

@@ -9,11 +9,13 @@ import typer
 
 from spintoc import lab
 from spintoc.errors import InputError
+from spintoc.hardware.setup import Setup
+from spintoc.lab.tables.writer import require_table_name
+from spintoc.sim.simulation import playable
+from spintoc.waveforms.waveform import Waveform
 
 if TYPE_CHECKING:
-    from spintoc.hardware.setup import Setup
     from spintoc.pulses.pulse import Pulse
-    from spintoc.waveforms.waveform import Waveform
 
 PANELS = ("Input", "Target", "Hardware", "Method", "Output")
 
@@ -37,8 +39,6 @@ def table_output(text: str) -> Any:
 
 
 def _table_name(path: Path | None) -> Path | None:
-    from spintoc.lab.tables.writer import require_table_name
-
     require_table_name(path)
     return path
 
@@ -73,10 +73,8 @@ def read_pulse(path: Path, usual_rate: str | float | None = None) -> "Pulse | Wa
     return found
 
 
-def read_drive(path: Path, setup: "Setup") -> "tuple[Waveform, Setup]":
+def read_drive(path: Path, setup: Setup) -> tuple[Waveform, Setup]:
     """Read a design or any waveform, for any nuclei; return it in tesla, and the set-up for it."""
-    from spintoc.sim.simulation import playable
-
     found = read_any(path, setup.sample_rate, setup)
     if isinstance(found, lab.Voltages):
         found, setup = found.past_the_diodes(setup), setup.past_the_diodes()
@@ -92,7 +90,7 @@ def read_voltages(path: Path, usual_rate: float | None = None) -> "lab.Voltages"
 
 
 def read_any(
-    path: Path, usual_rate: str | float | None = None, setup: "Setup | None" = None
+    path: Path, usual_rate: str | float | None = None, setup: Setup | None = None
 ) -> "Pulse | Waveform | lab.Voltages":
     """Read a design, or a waveform in tesla or volts; the rest as in `read_waveform`."""
     if path.suffix.lower() == ".json":

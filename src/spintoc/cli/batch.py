@@ -3,9 +3,13 @@
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
+
 from spintoc.cli import _options as opt
 from spintoc.cli._terminal import Report, progress_bar, read_from
 from spintoc.errors import InputError
+from spintoc.lab.tables.gate_pairs import read_gate_pairs
+from spintoc.lab.tables.writer import write_results
 from spintoc.units import format_si
 
 PLACE = "Design", 5
@@ -23,10 +27,6 @@ def batch(
     Example:
         spintoc batch pairs.csv --spins 1H,13C --max-field 500uT --out table.csv
     """
-    import numpy as np
-
-    from spintoc.lab.tables.gate_pairs import read_gate_pairs
-    from spintoc.lab.tables.writer import write_results
     from spintoc.pulses.batch import COLUMNS, pulse_table
 
     pulse_table(spins, np.zeros((0, 2, 2, 2), complex), max_field, phase, None)  # slips fail now
@@ -48,15 +48,10 @@ def batch(
             f"{out}.\n{listed}"
         )
     shortest, longest = float(table[:, 0].min()), float(table[:, 0].max())
-    summary = {
-        "solved": len(table),
-        "shortest_s": shortest,
-        "longest_s": longest,
-        "columns": given.headings,
-    }
+    summary = {"solved": len(table), "shortest_s": shortest, "longest_s": longest}
     rows = [
         ("Solved", f"{len(table)} gate pairs, written to {out}"),
         read_from(given.headings),
         ("Durations", f"{format_si(shortest, 's')} to {format_si(longest, 's')}"),
     ]
-    return summary, rows
+    return summary | {"columns": given.headings}, rows

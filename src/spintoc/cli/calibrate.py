@@ -11,8 +11,12 @@ from spintoc.cli import _options as opt
 from spintoc.cli._coils import coils, probes, rehearse
 from spintoc.cli._terminal import Report, no_effect, progress_bar, read_from
 from spintoc.errors import InputError
+from spintoc.lab.tables.channels import axis_channel, find_channel
+from spintoc.lab.tables.measurements import listed_files, sweep_columns
 from spintoc.runtime.atomic_files import all_or_nothing
+from spintoc.sim.lines import strongest_line
 from spintoc.units import positive_si
+from spintoc.waveforms.waveform import axis_index
 
 if TYPE_CHECKING:
     from spintoc.lab.signals.series import Series
@@ -38,10 +42,6 @@ def gain(
     Example:
         spintoc calibrate gain sweep.csv --setup lab.toml --axis x --duration 50us
     """
-    from spintoc.lab.tables.measurements import listed_files, sweep_columns
-    from spintoc.sim.lines import strongest_line
-    from spintoc.waveforms.waveform import axis_index
-
     system = lab.load_setup(setup).system
     series = None
     if listing := listed_files(sweep, "volts"):
@@ -75,8 +75,6 @@ def response(
     Example:
         spintoc calibrate response step.csv --setup lab.toml --axis x --step 3V
     """
-    from spintoc.lab.tables.channels import axis_channel, find_channel
-
     chain = lab.load_setup(setup).chain
     with progress_bar("Reading") as progress:
         found = spintoc.read_trace(trace, progress=progress)

@@ -30,32 +30,22 @@ def cnot(
     """
     options: dict[str, Any] = {"control": control, "sample_rate": sample_rate}
     ours = spintoc.cnot(spins, coupling, max_field, **options)
-    summary, rows = _figures(ours), [("Time-optimal", _line(ours))]
+    summary, text = _described(ours)
     try:
         theirs = spintoc.cnot(spins, coupling, max_field, composite=True, **options)
-        summary["composite"] = _figures(theirs)
-        rows.append(("Composite", _line(theirs)))
+        summary["composite"], rival = _described(theirs)
     except InputError as error:
-        summary["composite"] = None
-        rows.append(("Composite", str(error)))
+        summary["composite"], rival = None, str(error)
     better = "spintoc design --gates CNOT, with the control spin first, and this --coupling"
-    summary["better"] = better
-    rows.append(("Shorter and more exact", better))
+    rows = [("Time-optimal", text), ("Composite", rival), ("Shorter and more exact", better)]
     if out:
         lab.write_waveform(out, ours, comments=[f"CNOT with spin {control} as control"])
-    return summary, rows
+    return summary | {"better": better}, rows
 
 
-def _figures(gate: Any) -> dict[str, Any]:
-    return {
-        "duration_s": gate.waveform.duration,
-        "pulse_time_s": gate.pulse_time,
-        "infidelity": gate.infidelity,
-    }
-
-
-def _line(gate: Any) -> str:
-    return (
-        f"{format_si(gate.pulse_time, 's')} of pulses in {format_si(gate.waveform.duration, 's')}, "
-        f"infidelity {gate.infidelity:.2g} (simulated)"
-    )
+def _described(gate: Any) -> tuple[dict[str, Any], str]:
+    """Return a CNOT's figures, as numbers and in words."""
+    whole, pulsed, infidelity = gate.waveform.duration, gate.pulse_time, gate.infidelity
+    numbers = {"duration_s": whole, "pulse_time_s": pulsed, "infidelity": infidelity}
+    times = f"{format_si(pulsed, 's')} of pulses in {format_si(whole, 's')}"
+    return numbers, f"{times}, infidelity {infidelity:.2g} (simulated)"

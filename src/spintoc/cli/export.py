@@ -3,13 +3,13 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-import spintoc
 from spintoc import lab, sim
 from spintoc.cli import _options as opt
 from spintoc.cli._terminal import Report, no_effect, progress_bar
 from spintoc.errors import InputError
 from spintoc.runtime.atomic_files import all_or_nothing
 from spintoc.units import format_si
+from spintoc.waveforms.waveform import Waveform, as_waveform
 
 PLACE = "Bench", 2
 
@@ -40,8 +40,6 @@ def export(
     Example:
         spintoc export pulse.json --setup lab.toml --out pulse.arb
     """
-    from spintoc.waveforms.waveform import as_waveform
-
     if not (out or events):
         raise InputError("Name a file to write: --out for the samples, or --events for a table.")
     bench = lab.load_setup(setup) if setup else None
@@ -65,13 +63,9 @@ def export(
     rows = []
     if bench:
         found = lab.to_voltages(
-            given,
-            bench,
-            gates,
-            predistort=predistort,
-            max_infidelity=max_infidelity,
+            given, bench, gates, predistort=predistort, max_infidelity=max_infidelity
         )
-        samples: spintoc.Waveform | lab.Voltages = found.voltages
+        samples: Waveform | lab.Voltages = found.voltages
         summary = {
             "infidelity": found.infidelity,
             "total_infidelity": found.total_infidelity,
@@ -80,27 +74,18 @@ def export(
             "ramp_s": found.ramp,
         }
         spins = "with the coupling" if found.coupled else "uncoupled"
+        model = f"simulated: quantised, through the chain, {spins}"
         rows = [
-            (
-                "Infidelity",
-                f"{found.infidelity:.2g} (simulated: quantised, through the chain, {spins})",
-            ),
+            ("Infidelity", f"{found.infidelity:.2g} ({model})"),
             ("  from quantisation", f"{found.quantisation_infidelity:.2g}"),
             ("  on the whole set-up", f"{found.total_infidelity:.2g}"),
         ] + [("Edges spread over", format_si(found.ramp, "s"))] * predistort
         if window := found.gate_window:
             summary |= {"gate_window_s": window, "padded_infidelity": found.padded_infidelity}
             start, end = (format_si(time, "s", 7) for time in window)
-            rows += [
-                (
-                    "Gate runs from",
-                    f"{start} to {end} after the trigger; the rest is free evolution",
-                ),
-                (
-                    "  counting the rest",
-                    f"{found.padded_infidelity:.2g} (the whole set-up's figure counts it too)",
-                ),
-            ]
+            timing = f"{start} to {end} after the trigger; the rest is free evolution"
+            padded = f"{found.padded_infidelity:.2g} (the whole set-up's figure counts it too)"
+            rows += [("Gate runs from", timing), ("  counting the rest", padded)]
     elif predistort:
         raise InputError("Pre-distortion needs the chain. Give a calibrated --setup.")
     else:

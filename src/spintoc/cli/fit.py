@@ -9,6 +9,7 @@ from spintoc.cli import _measured as measured
 from spintoc.cli import _options as opt
 from spintoc.cli._terminal import Report, no_effect, progress_bar
 from spintoc.errors import InputError
+from spintoc.lab.tables.signals import recorded
 from spintoc.runtime.atomic_files import all_or_nothing
 
 if TYPE_CHECKING:
@@ -16,7 +17,9 @@ if TYPE_CHECKING:
     from spintoc.lab.signals.sample import SampleFit
 
 PLACE = "Bench", 0.5
+# The attributes that JSON holds of each line and each hum, with the units that end their keys.
 _LINE_UNITS = {"frequency": "_Hz", "amplitude": "", "phase": "_rad", "width": "_Hz"}
+_HUM_UNITS = {"mains": "_Hz", "harmonic": "", "frequency": "_Hz", "amplitude": ""}
 
 
 def fit(
@@ -44,8 +47,6 @@ def fit(
     Example:
         spintoc fit signal.csv --setup lab.toml --plot fit.png
     """
-    from spintoc.lab.tables.signals import recorded
-
     if update and not (setup and Path(setup).is_file()):
         raise InputError("--update needs a set-up file to write to. Give it with --setup.")
     no_effect("without --update", force=force and not update)
@@ -91,12 +92,7 @@ def _signal_summary(found: "SignalFit") -> dict[str, Any]:
             for line in found.lines
         ],
         "hum": [
-            {
-                "mains_Hz": hum.mains,
-                "harmonic": hum.harmonic,
-                "frequency_Hz": hum.frequency,
-                "amplitude": hum.amplitude,
-            }
+            {name + unit: getattr(hum, name) for name, unit in _HUM_UNITS.items()}
             for hum in found.hum
         ],
         "searched_Hz": found.searched,

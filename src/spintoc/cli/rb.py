@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 import typer
 
 import spintoc
@@ -13,12 +14,19 @@ from spintoc.cli import _measured as measured
 from spintoc.cli import _options as opt
 from spintoc.cli._terminal import Report, no_effect, progress_bar, read_from
 from spintoc.errors import InputError
+from spintoc.hardware.setup import Setup
+from spintoc.lab.tables.measurements import decay_columns, listed_files
+from spintoc.lab.tables.writer import write_table
 from spintoc.runtime.atomic_files import all_or_nothing, new_folder
+from spintoc.sim.benchmarking import LENGTHS, typical_samples
+from spintoc.spins.nuclei import as_spin, group_species
 from spintoc.units import positive_si, to_si
+from spintoc.waveforms.waveform import MAX_SAMPLES, Waveform
 
 PLACE = "Simulate", 6
 _MOST_FILES, _MOST_SAMPLES = 20_000, 100_000_000  # for --waveforms; that is about 6 GB
 _FOR_SIMULATION = ("method", "spin", "lengths", "sequences", "noise", "seed")
+_GateSet = Callable[[str], Waveform]
 
 
 def rb(
@@ -62,9 +70,6 @@ def rb(
         spintoc rb --setup paper --lengths 1,4,16,64 --sequences 4 --out decay.csv
     """
     from spintoc.lab.signals.series import as_decay
-    from spintoc.lab.tables.measurements import decay_columns, listed_files
-    from spintoc.lab.tables.writer import write_table
-    from spintoc.sim.benchmarking import LENGTHS
 
     if bool(setup) == bool(data):
         raise InputError("Give either --setup, to simulate, or --data, to fit a measured table.")
@@ -118,30 +123,23 @@ def rb(
         if plot:
             title = f"Randomized benchmarking, {source}"
             figures.save_figure(figures.plot_benchmarking(decay, title=title), plot)
-    numbers: dict[str, object] = {
-        key: value for key, value in vars(decay).items() if isinstance(value, float)
-    }
-    lines = [
-        (
-            "Error per Clifford gate",
-            f"{decay.gate_error:.3g} +- {decay.gate_error_sigma:.2g} ({source})",
-        ),
-        ("Preparation and read-out", f"{decay.spam_error:.3g} +- {decay.spam_error_sigma:.2g}"),
-    ]
-    if listing and series:
-        if listing.settings.min() > 0:
-            numbers |= {"spam_error": None, "spam_error_sigma": None}
-            lines[1] = (lines[1][0], "not determined without a signal at length 0")
-        numbers |= series.summary()
+    numbers = {key: value for key, value in vars(decay).items() if isinstance(value, float)}
+    summary: dict[str, object] = {"source": source, **numbers}
+    per_gate = f"{decay.gate_error:.3g} +- {decay.gate_error_sigma:.2g} ({source})"
+    spam = f"{decay.spam_error:.3g} +- {decay.spam_error_sigma:.2g}"
+    if listing and listing.settings.min() > 0:
+        summary |= {"spam_error": None, "spam_error_sigma": None}
+        spam = "not determined without a signal at length 0"
+    lines = [("Error per Clifford gate", per_gate), ("Preparation and read-out", spam)]
+    if series:
+        summary |= series.summary()
         lines.append(("Amplitudes", str(series)))
     if used:
         lines.append(read_from(used))
-    return {"source": source} | numbers, lines
+    return summary, lines
 
 
-def _species(setup: "sim.Setup", name: str | None) -> int:
-    from spintoc.spins.nuclei import as_spin, group_species
-
+def _species(setup: Setup, name: str | None) -> int:
     species = group_species(setup.system.spins)[0]
     names = [spin.name for spin in species]
     if name is None or name in names:
@@ -151,15 +149,7 @@ def _species(setup: "sim.Setup", name: str | None) -> int:
     return species.index(as_spin(name))
 
 
-def _require_room(
-    lengths: Sequence[int],
-    count: int,
-    gates: "Callable[[str], spintoc.Waveform]",
-    setup: "sim.Setup",
-) -> None:
-    from spintoc.sim.benchmarking import typical_samples
-    from spintoc.waveforms.waveform import MAX_SAMPLES
-
+def _require_room(lengths: Sequence[int], count: int, gates: _GateSet, setup: Setup) -> None:
     sizes = typical_samples(lengths, count, gates, setup).values()
     for what, found, most in (
         ("files", count * len(sizes), _MOST_FILES),
@@ -174,10 +164,7 @@ def _require_room(
 
 
 def _write_sequences(
-    folder: Path,
-    plan: dict[int, list[list[str]]],
-    gates: "Callable[[str], spintoc.Waveform]",
-    setup: "sim.Setup",
+    folder: Path, plan: dict[int, list[list[str]]], gates: _GateSet, setup: Setup
 ) -> None:
     runs = [(length, *run) for length, each in plan.items() for run in enumerate(each, start=1)]
     with progress_bar("Writing") as progress:
@@ -193,10 +180,8 @@ def _write_sequences(
             progress(done, len(runs))
 
 
-def _holds(path: Path, waveform: "spintoc.Waveform") -> bool:
+def _holds(path: Path, waveform: Waveform) -> bool:
     """Say whether a file has these very samples."""
-    import numpy as np
-
     try:
         stored = lab.read_waveform(path)
     except InputError:

@@ -39,11 +39,8 @@ def reach(
 
     problem = as_problem(spins, gates, 1.0, phase)
     geodesic = problem.ideal.path
-    if (
-        not isinstance(geodesic, spintoc.Geodesic)
-        or not problem.is_ideal
-        or not (orbits or times or context.params["as_json"])
-    ):
+    is_asked = orbits or times or context.params["as_json"]
+    if not (isinstance(geodesic, spintoc.Geodesic) and problem.is_ideal and is_asked):
         raise InputError("Name two species, and a figure to save with --orbits or --times.")
     if time is not None and not orbits:
         warn("--time has no effect without --orbits. Add that figure, or leave --time out.")

@@ -9,7 +9,12 @@ from spintoc import sim
 from spintoc.cli import _options as opt
 from spintoc.cli._terminal import Report, no_effect, progress_bar
 from spintoc.errors import InputError
+from spintoc.evolution.uncoupled import uncoupled_rotations
+from spintoc.goals.nearest import nearest_gates
+from spintoc.sim.comparison import uncoupled_goal
+from spintoc.sim.robustness import at_the_sample, uncoupled_system
 from spintoc.units import positive_si
+from spintoc.waveforms.waveform import as_waveform
 
 PLACE = "Simulate", 5
 
@@ -32,12 +37,6 @@ def robustness(
     Example:
         spintoc robustness pulse.json --span 5% --points 11
     """
-    from spintoc.evolution.uncoupled import uncoupled_rotations
-    from spintoc.goals.nearest import nearest_gates
-    from spintoc.sim.comparison import uncoupled_goal
-    from spintoc.sim.robustness import at_the_sample, uncoupled_system
-    from spintoc.waveforms.waveform import as_waveform
-
     if pulse:
         given = opt.read_pulse(pulse)
     elif spins and gates and max_field:
@@ -52,9 +51,8 @@ def robustness(
         limit = positive_si(max_field, "field", "--max-field")
     made = target.gates
     if made is None:  # states, or gates with `any`: the rival makes the same rotations
-        made = nearest_gates(
-            target, uncoupled_rotations(system.spins, at_the_sample(given, system))
-        )
+        rotations = uncoupled_rotations(system.spins, at_the_sample(given, system))
+        made = nearest_gates(target, rotations)
     try:
         if waveform.repeat > 1:
             raise InputError("A train has no single composite pulse to be compared with.")

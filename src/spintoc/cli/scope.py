@@ -9,6 +9,7 @@ from spintoc import lab
 from spintoc.cli import _options as opt
 from spintoc.cli._terminal import Report, no_effect
 from spintoc.errors import InputError
+from spintoc.lab.tables.traces import write_trace
 from spintoc.units import to_si
 
 PLACE = "Bench", 4
@@ -32,7 +33,6 @@ def scope(
         spintoc scope pulse.arb --setup lab.toml --noise 0.5% --out trace.csv
     """
     from spintoc.lab.calibration.virtual_scope import simulated_trace
-    from spintoc.lab.tables.traces import write_trace
 
     if bool(voltages) == bool(step):
         raise InputError("Give either a waveform in volts, or --step.")

@@ -1,15 +1,13 @@
 """`spintoc sequence`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import spintoc
 from spintoc import lab
 from spintoc.cli import _options as opt
 from spintoc.cli._terminal import Report, progress_bar
-
-if TYPE_CHECKING:
-    from spintoc.waveforms.waveform import Waveform
+from spintoc.waveforms.waveform import Waveform, as_waveform
 
 PLACE = "Design", 4
 
@@ -51,11 +49,10 @@ def sequence(
     return summary, [("Written", ", ".join(written)), ("Holding", repr(waveform)), *notes]
 
 
-def _at_one_rate(names: list[str], sample_rate: str | None) -> "dict[str, Waveform]":
+def _at_one_rate(names: list[str], sample_rate: str | None) -> dict[str, Waveform]:
     """Read files, of which a table of square pulses without a rate follows the others."""
-    from spintoc.waveforms.waveform import as_waveform
 
-    def read(rate: str | float | None) -> "dict[str, Waveform]":
+    def read(rate: str | float | None) -> dict[str, Waveform]:
         return {n: as_waveform(opt.read_pulse(Path(n), rate)) for n in dict.fromkeys(names)}
 
     first = read(sample_rate)

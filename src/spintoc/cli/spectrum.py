@@ -7,11 +7,14 @@ import numpy as np
 
 from spintoc import lab, sim
 from spintoc import plot as figures
+from spintoc.algebra.ties import largest_first
 from spintoc.aliases import Floats, Progress
 from spintoc.cli import _options as opt
 from spintoc.cli._terminal import Report, no_effect, progress_bar
 from spintoc.errors import InputError
+from spintoc.lab.tables.writer import float_rows, write_table
 from spintoc.runtime.atomic_files import all_or_nothing
+from spintoc.sim.spectra import frequency_range
 from spintoc.units import positive_si, whole_number
 
 PLACE = "Simulate", 3
@@ -55,10 +58,6 @@ def spectrum(
         spintoc spectrum pulse.json --setup paper --out spectrum.csv
         spintoc spectrum --setup paper --initial x --detect x --save-signal signal.csv
     """
-    from spintoc.algebra.ties import largest_first
-    from spintoc.lab.tables.writer import float_rows, write_table
-    from spintoc.sim.spectra import frequency_range
-
     low, high = (0.0, np.inf) if between is None else frequency_range(between)
     most = whole_number(lines, "--lines", 1, 10**6)
     bench, waveform = lab.load_setup(setup), None
@@ -113,9 +112,8 @@ def spectrum(
     if len(inside) < len(every):
         rows.append(("Within the range", str(len(inside))))
     if len(listed) < len(inside):
-        rows.append(
-            ("Listed", f"only the {most} strongest of {len(inside)}; see --lines or --json")
-        )
+        note = f"only the {most} strongest of {len(inside)}; see --lines or --json"
+        rows.append(("Listed", note))
     if len(listed):
         rows.append(("  Frequency", "Starting amplitude, as a share of the magnetisation"))
     rows += [(f"  {frequency:.3f} Hz", f"{amplitude:.4g}") for frequency, amplitude, _ in listed]
@@ -128,8 +126,6 @@ def write_signal(
     path: Path, time: Floats, signal: Floats, axis: str, progress: Progress | None = None
 ) -> None:
     """Write a raw signal as `spintoc fit` reads it."""
-    from spintoc.lab.tables.writer import float_rows, write_table
-
     meaning = f"signal is the magnetisation along {axis} as a share of that in the magnet"
     rows = float_rows(np.column_stack([time, signal]), progress)
     write_table(path, ["time_s", "signal"], rows, ["spintoc signal format 1 (simulated)", meaning])

@@ -4,7 +4,7 @@ import itertools
 import os
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import numpy as np
 
@@ -14,11 +14,10 @@ from spintoc.cli import _options as opt
 from spintoc.cli._terminal import Report, no_effect, progress_bar
 from spintoc.cli.spectrum import write_signal
 from spintoc.errors import InputError, warn
+from spintoc.lab.tables.writer import as_text, float_rows, write_table
 from spintoc.runtime.atomic_files import all_or_nothing, new_folder
+from spintoc.sim.dc_sweeps import Sweep
 from spintoc.units import format_si, positive_si, whole_number
-
-if TYPE_CHECKING:
-    from spintoc.sim.dc_sweeps import Sweep
 
 PLACE = "Simulate", 4
 
@@ -45,8 +44,6 @@ def sweep(
         spintoc sweep --setup lab.toml --axis x --up-to 5V --out sweep.csv
         spintoc sweep --setup lab.toml --axis x --up-to 5V --points 3 --signals raw --out raw.csv
     """
-    from spintoc.lab.tables.writer import float_rows, write_table
-
     if not signals:
         no_effect("without --signals", record=record)
     elif signals.exists() and not signals.is_dir():
@@ -136,9 +133,7 @@ def _name_in(table: Path, signal: Path) -> str:
     return name.as_posix()
 
 
-def _write_signals(found: "Sweep", folder: Path, stem: str, listing: Path) -> None:
-    from spintoc.lab.tables.writer import as_text, write_table
-
+def _write_signals(found: Sweep, folder: Path, stem: str, listing: Path) -> None:
     assert found.time is not None and found.signals is not None
     rows = []
     for index, (amplitude, signal) in enumerate(zip(found.amplitudes, found.signals, strict=True)):

@@ -2,15 +2,13 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from spintoc import lab
 from spintoc.cli import _options as opt
 from spintoc.cli._terminal import Report, no_effect, progress_bar
 from spintoc.errors import InputError, warn
-
-if TYPE_CHECKING:
-    from spintoc.hardware.setup import Setup
+from spintoc.hardware.setup import Setup
 
 PLACE = "Bench", 3
 _Channel = Annotated[str | None, opt.hardware("VISA address or alias, and channel, as ADDRESS@1.")]
@@ -64,16 +62,13 @@ def upload(
     except KeyboardInterrupt as stop:
         print(*getattr(stop, "__notes__", ()), file=sys.stderr)
         raise
-    outputs = (
-        "on, waiting for the external trigger" if output_on else "off; --output-on switches them on"
-    )
+    on, off = "on, waiting for the external trigger", "off; --output-on switches them on"
     glitch = "Switching an output may have put a glitch of about 1 ms on its coil."
-    summary = {"generators": found, "outputs_on": output_on}
-    rows = [*found.items(), ("Outputs", outputs), ("Note", glitch)]
-    return summary, rows
+    rows = [*found.items(), ("Outputs", on if output_on else off), ("Note", glitch)]
+    return {"generators": found, "outputs_on": output_on}, rows
 
 
-def _calibration(setup: "Setup") -> list[str]:
+def _calibration(setup: Setup) -> list[str]:
     values = (*setup.chain.tesla_per_volt, *setup.chain.diode_drop)
     return [setup.load, *(f"{value:.6g}" for value in values)]
 

@@ -1,19 +1,21 @@
 """`spintoc verify`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import spintoc
 from spintoc import lab
 from spintoc import plot as figures
+from spintoc.algebra import su2
+from spintoc.algebra.gates import describe_gate
+from spintoc.aliases import Complexes
 from spintoc.cli import _options as opt
 from spintoc.cli._terminal import Report, progress_bar
 from spintoc.errors import InputError
+from spintoc.goals.goal import Goal
+from spintoc.goals.states import StateGoal
+from spintoc.spins.system import SpinSystem
 from spintoc.units import format_si
-
-if TYPE_CHECKING:
-    from spintoc.aliases import Complexes
-    from spintoc.goals.goal import Goal
 
 PLACE = "Bench", 5
 _UNSEEN = (
@@ -41,7 +43,6 @@ def verify(
     Example:
         spintoc verify pulse.json trace.csv --setup lab.toml
     """
-    from spintoc.algebra.gates import describe_gate
     from spintoc.lab.calibration.verification import verifiable_purpose
 
     if not (scale or setup):
@@ -66,20 +67,17 @@ def verify(
     )
     if plot:
         figures.save_figure(figures.plot_verification(found), plot)
-    applied = [describe_gate(gate) for gate in found.gates]
     goal = purpose.goal_on(sample)
     assert goal is not None
     used = {axis: name for axis, name in zip("xyz", found.channels, strict=True) if name}
-    starts = ", ".join(
-        format_si(delay, "s") for delay in found.delays[: 1 if found.shared_time_base else 3]
-    )
-    timing = (
-        "on one time base" if found.shared_time_base else "each aligned alone, so skew goes unseen"
-    )
+    delays, timing = found.delays, "each aligned alone, so skew goes unseen"
+    if found.shared_time_base:
+        delays, timing = delays[:1], "on one time base"
+    starts = ", ".join(format_si(delay, "s") for delay in delays)
     summary = {
         "infidelity": found.infidelity,
         "noise_floor": found.noise_floor,
-        "gates": applied,
+        "gates": [describe_gate(gate) for gate in found.gates],
         "target": purpose.rows()[0][1],
         "delays_s": found.delays.tolist(),
         "channels": used,
@@ -88,10 +86,7 @@ def verify(
     }
     most = abs(found.crosstalk).max()
     rows = [
-        (
-            "Infidelity",
-            f"{found.infidelity:.2g} (scope noise adds about {found.noise_floor:.1g})",
-        ),
+        ("Infidelity", f"{found.infidelity:.2g} (scope noise adds about {found.noise_floor:.1g})"),
         purpose.rows()[0],
         ("Coupling", f"that of {sample}" if sample.pairs else "left out, as in the design"),
         *[("Residual field", "included, as in the design")] * bool(sample.residual_field.any()),
@@ -104,14 +99,8 @@ def verify(
     return summary, rows
 
 
-def _spin_rows(
-    goal: "Goal", sample: "spintoc.SpinSystem", gates: "Complexes"
-) -> list[tuple[str, str]]:
+def _spin_rows(goal: Goal, sample: SpinSystem, gates: Complexes) -> list[tuple[str, str]]:
     """Say what the measured field does to each spin alone; for a joint gate that says nothing."""
-    from spintoc.algebra import su2
-    from spintoc.algebra.gates import describe_gate
-    from spintoc.goals.states import StateGoal
-
     rows, alone = [], ", without the coupling" * bool(sample.pairs)
     for index, aim in enumerate(goal.aims or ()):
         name, gate = sample.spins[index].name, gates[index]
