@@ -6,6 +6,7 @@ from typing import Annotated
 from spintoc import plot as figures
 from spintoc.cli import _options as opt
 from spintoc.cli._terminal import Report, progress_bar
+from spintoc.lab.tables.writer import write_table
 from spintoc.runtime.atomic_files import all_or_nothing, new_folder, write_text
 
 PLACE = "Explore", 2
@@ -19,14 +20,13 @@ def reproduce(
     Example:
         spintoc reproduce --out reproduced
     """
-    from spintoc.lab.tables.writer import write_table
     from spintoc.paper.claims import Claim, claims, markdown
-    from spintoc.paper.experiments import run_experiments
+    from spintoc.paper.experiments import Experiments
     from spintoc.plot.paper import FIGURE_COUNT, paper_figures
 
     with new_folder(out), all_or_nothing():
         with progress_bar("Simulating") as progress:
-            results = run_experiments(progress)
+            results = Experiments(progress)
         table = claims(results)
         files = [out / "comparison.md", out / "comparison.csv"]
         write_text(files[0], markdown(table))

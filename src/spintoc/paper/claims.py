@@ -12,7 +12,6 @@ from spintoc.algebra.gates import as_gate
 from spintoc.optimal.certificate import certify
 from spintoc.optimal.integers import solve_one_spin
 from spintoc.paper.experiments import Experiments
-from spintoc.pulses.composite import composite_pulse
 from spintoc.sim.preparation import prepare
 from spintoc.sim.simulation import simulate
 from spintoc.spins.operators import paulis
@@ -53,27 +52,19 @@ def _optimal_times() -> Iterator[Claim]:
         quantity = f"Least time, {degrees}° at ratio {ratio}"
         same = math.isclose(found.time, theirs, rel_tol=1e-9)
         yield Claim(quantity, f"{theirs:.6f}", f"{found.time:.6f}, {proof}", same, why)
+    only_there = "The paper's integers hold for its example, not at every angle"
     for ratio, degrees, integers, why in (
         (0.2514, 180, (1, 1, 1, 1), "The exhaustive search repeats the hand proof"),
         (3.9777, 180, (-1, 1, 1, 1), "Likewise"),
-        (
-            3.9777,
-            270,
-            (-1, 1, 1, 1),
-            "The paper's integers hold for its example, not at every angle",
-        ),
+        (3.9777, 270, (-1, 1, 1, 1), only_there),
     ):
         ours = solve_one_spin(ratio, f"y{degrees}", phase="su4").integers
         quantity = f"(s, m, l, k), {degrees}° at ratio {ratio}"
         yield Claim(quantity, str(integers), str(ours), ours == integers, why)
     fixed, free = (solve_one_spin(3.9777, "y90", phase=phase).time for phase in ("su4", "free"))
-    yield Claim(
-        "Least time, 90° on 13C beside 1H",
-        f"{fixed:.6f} (by its method)",
-        f"{free:.6f}",
-        math.isclose(fixed, free, rel_tol=1e-9),
-        "The paper fixes the global phase, which no experiment sees",
-    )
+    quantity, same = "Least time, 90° on 13C beside 1H", math.isclose(fixed, free, rel_tol=1e-9)
+    why = "The paper fixes the global phase, which no experiment sees"
+    yield Claim(quantity, f"{fixed:.6f} (by its method)", f"{free:.6f}", same, why)
 
 
 def _formulas(results: Experiments) -> Iterator[Claim]:
@@ -89,16 +80,11 @@ def _formulas(results: Experiments) -> Iterator[Claim]:
 
     nearby = (replace(g, ratio=g.ratio + d).quaternions(g.time)[1] for d in (1e-6, -1e-6))
     slope = float(np.linalg.norm(np.subtract(*nearby))) / 2e-6
-    yield Claim(
-        "Size of dU2/d(ratio)",
-        f"{g.time:.3f}",
-        f"{slope:.3f}",
-        math.isclose(slope, g.time, rel_tol=0.01),
-        "Its formula treats non-commuting terms as commuting; as an upper bound it holds",
-    )
+    same = math.isclose(slope, g.time, rel_tol=0.01)
+    why = "Its formula treats non-commuting terms as commuting; as an upper bound it holds"
+    yield Claim("Size of dU2/d(ratio)", f"{g.time:.3f}", f"{slope:.3f}", same, why)
 
-    system, limit = results.setup.system, results.setup.max_field
-    waveform = composite_pulse(system.spins, "y180,I", limit).waveform
+    system, waveform = results.setup.system, results.composite
     first = waveform.field[: np.flatnonzero((waveform.field != waveform.field[0]).any(axis=1))[0]]
     tau = system.gammas[0] * float(np.linalg.norm(first.sum(axis=0))) / 2 * waveform.step / math.pi
     why = "With its Hamiltonian, its tau would turn the spin by twice the angle"
@@ -107,9 +93,8 @@ def _formulas(results: Experiments) -> Iterator[Claim]:
     sigma, state = paulis(2), prepare(system, "adiabatic")
     thermal = np.einsum("ijk,kj->i", sigma[:, 2], prepare(system, "sudden")).real
     single = np.trace(state @ sigma[0, 2]).real / thermal.sum()
-    weight = float(
-        -np.trace(state @ sigma[0, 0] @ sigma[1, 0]).real / (thermal[0] - thermal[1]) / single
-    )
+    double = -np.trace(state @ sigma[0, 0] @ sigma[1, 0]).real / (thermal[0] - thermal[1])
+    weight = float(double / single)
     why = "Following each level's population gives the two terms equal weight"
     quantity = "Adiabatic state: two-spin over one-spin coefficient"
     yield Claim(quantity, "0.5", f"{weight:.3f}", abs(weight - 0.5) < 0.01, why)
@@ -118,22 +103,16 @@ def _formulas(results: Experiments) -> Iterator[Claim]:
 def _experiment(results: Experiments) -> Iterator[Claim]:
     degrees, optimal, composite = results.durations
     most, least = (100 * (1 - optimal / composite)[degrees == d][0] for d in (90, 180))
-    yield Claim(
-        "Time saved over the composite pulse",
-        "70-80 %",
-        f"{least:.1f} % at 180°, {most:.1f} % at 90°",
-        bool(70 <= least <= most <= 80),
-        "More is saved at smaller angles",
-    )
+    ours, within = f"{least:.1f} % at 180°, {most:.1f} % at 90°", bool(70 <= least <= most <= 80)
+    why = "More is saved at smaller angles"
+    yield Claim("Time saved over the composite pulse", "70-80 %", ours, within, why)
 
     setup, alone, pulse = results.setup, results.budget.alone, results.pulses["pulse_1H_180"]
     system, chain = setup.system.changed(relaxation_time=None), setup.chain.changed(inhomogeneity=0)
-    both = simulate(
-        pulse.waveform, replace(setup, system=system, chain=chain), pulse.gates
-    ).infidelity
+    both = simulate(pulse.waveform, replace(setup, system=system, chain=chain), pulse.gates)
     decay = results.decays["time-optimal"]
     why = "At the inferred 500 µT; the paper's is per Clifford gate"
-    yield _error("π pulse, rise time and coupling", 0.01, both, why)
+    yield _error("π pulse, rise time and coupling", 0.01, both.infidelity, why)
     why = "Benchmarked, with the rise time as the only distortion"
     yield _error("Error per Clifford gate", 0.01, decay.gate_error, why)
     yield _error("Error from coupling", 5e-4, alone["coupling"], "At the inferred 500 µT")
@@ -146,14 +125,11 @@ def _experiment(results: Experiments) -> Iterator[Claim]:
     why = "Ours are simulated as perfect, which leaves only the recovery gate and scatter"
     yield _error("Preparation and read-out error", 0.05, decay.spam_error, why)
 
-    shares = [found.share_above() for found in results.robustness.values()]
-    yield Claim(
-        "Amplitude errors with fidelity 0.99",
-        "more for time-optimal",
-        f"{shares[0]:.1%} against {shares[1]:.1%}, simulated",
-        shares[0] > shares[1],
-        "Shares of the cube of errors up to 10 % on each axis",
-    )
+    shortest, usual = (found.share_above() for found in results.robustness.values())
+    quantity = "Amplitude errors with fidelity 0.99"
+    ours = f"{shortest:.1%} against {usual:.1%}, simulated"
+    why = "Shares of the cube of errors up to 10 % on each axis"
+    yield Claim(quantity, "more for time-optimal", ours, shortest > usual, why)
 
 
 def _error(quantity: str, theirs: float, ours: float, why: str) -> Claim:

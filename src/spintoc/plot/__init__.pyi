@@ -2,13 +2,13 @@ from .benchmarking import plot_benchmarking as plot_benchmarking
 from .budget import plot_budget as plot_budget
 from .calibration import plot_calibration as plot_calibration
 from .dc_sweep import plot_dc_sweep as plot_dc_sweep
+from .fields import plot_simulation as plot_simulation
+from .fields import plot_verification as plot_verification
 from .figure import save_figure as save_figure
 from .least_time import plot_least_time as plot_least_time
 from .orbit_space import plot_orbit_space as plot_orbit_space
 from .pulse import plot_pulse as plot_pulse
 from .robustness import plot_robustness as plot_robustness
 from .signal import plot_signal as plot_signal
-from .simulation import plot_simulation as plot_simulation
 from .spectrum import plot_spectrum as plot_spectrum
 from .tradeoff import plot_tradeoff as plot_tradeoff
-from .verification import plot_verification as plot_verification

@@ -21,27 +21,17 @@ class _Plain(LogFormatter):
 def plot_benchmarking(decays: Decay | Mapping[str, Decay], *, title: str = "") -> Figure:
     """Draw one decay, or several by name, each with its fit."""
     named = {"fit": decays} if isinstance(decays, Decay) else decays
-    if not (
-        isinstance(named, Mapping) and named and all(isinstance(d, Decay) for d in named.values())
-    ):
+    given = named.values() if isinstance(named, Mapping) else ()
+    if not given or not all(isinstance(decay, Decay) for decay in given):
         raise InputError("Give a Decay, or several by name, as in {'composite': decay}.")
     figure = new_figure(6.5, 4.2)
     axes = figure.subplots()
     for index, (name, decay) in enumerate(named.items()):
         colour, lengths = COLOURS[index % len(COLOURS)], np.linspace(0, decay.lengths.max(), 200)
-        errors = np.nan_to_num(decay.errors)
-        axes.errorbar(
-            decay.lengths,
-            decay.signal,
-            errors,
-            fmt="osD^"[index % 4],
-            color=colour,
-            ms=4,
-            capsize=2,
-        )
-        label = (
-            f"{literal(name)}: error per gate {decay.gate_error:.2g} ± {decay.gate_error_sigma:.1g}"
-        )
+        points = decay.lengths, decay.signal, np.nan_to_num(decay.errors)
+        axes.errorbar(*points, fmt="osD^"[index % 4], color=colour, ms=4, capsize=2)
+        result = f"error per gate {decay.gate_error:.2g} ± {decay.gate_error_sigma:.1g}"
+        label = f"{literal(name)}: {result}"
         axes.plot(lengths, decay.model(lengths), DASHES[index % 4], color=colour, label=label)
     axes.set(xlabel="Clifford gates", ylabel="Normalised signal", yscale="log")
     axes.set_title(literal(title) or "Randomized benchmarking")

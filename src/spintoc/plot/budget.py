@@ -15,9 +15,8 @@ def plot_budget(budget: Budget) -> Figure:
     figure = new_figure(7, 3.6)
     axes = figure.subplots()
     colours = ["0.3"] + [COLOURS[0]] * len(budget.alone)
-    bars = axes.barh(
-        list(entries), [max(v, _FLOOR) for v in entries.values()], color=colours, log=True
-    )
+    widths = [max(value, _FLOOR) for value in entries.values()]
+    bars = axes.barh(list(entries), widths, color=colours, log=True)
     labels = [f"{v:.1e}" if v > _FLOOR else f"below {_FLOOR:g}" for v in entries.values()]
     axes.bar_label(bars, labels, padding=3)
     axes.set(xlabel="Infidelity", title="Simulated error budget", xlim=(_FLOOR / 2, 50))

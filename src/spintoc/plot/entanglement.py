@@ -43,9 +43,8 @@ def draw_entanglement(axes: Axes, pulse: Pulse) -> None:
     axes.plot(*ends, "ko", markerfacecolor="none", markersize=9, label="target")
     bound = pulse.lower_bound / seconds
     axes.axvline(bound, color="0.3", linestyle=":", label="proven lower bound")
-    axes.set(
-        xlabel=f"Time ({unit})", ylabel=r"Coordinates of $U(t)$, in $\pi/4$", ylim=(-0.06, 1.3)
-    )
+    axes.set(xlabel=f"Time ({unit})", ylabel=r"Coordinates of $U(t)$, in $\pi/4$")
+    axes.set_ylim(-0.06, 1.3)
     target = pulse.goal.describe([spin.name for spin in pulse.spins])
     axes.set_title(literal(f"Entanglement on the way to {target}"), fontsize="medium")
     axes.legend(ncols=6, loc="upper left", frameon=False, columnspacing=1.2)

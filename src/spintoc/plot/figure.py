@@ -2,13 +2,12 @@
 
 import os
 from collections.abc import Iterable
+from io import BytesIO
 
 from matplotlib.figure import Figure
 
-from spintoc.aliases import Floats
 from spintoc.errors import InputError
 from spintoc.runtime.atomic_files import as_path, atomic_path
-from spintoc.waveforms.waveform import AXES
 
 # Okabe and Ito's colours; the dashes keep the curves apart in grey print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -19,8 +18,6 @@ _SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
 class _Figure(Figure):
     def _repr_png_(self) -> bytes:
         """Show in a notebook, which draws only pyplot's figures unaided."""
-        from io import BytesIO
-
         image = BytesIO()
         self.savefig(image, format="png")
         return image.getvalue()
@@ -48,24 +45,6 @@ def scale_for(size: float, unit: str) -> tuple[float, str]:
     prefixes = ((1.0, ""), (1e-3, "m"), (1e-6, "µ"), (1e-9, "n"))
     factor, prefix = next((p for p in prefixes if size >= p[0] or size == 0), prefixes[-1])
     return factor, prefix + unit
-
-
-def compare_fields(
-    title: str, time: Floats, reference: tuple[str, Floats], actual: tuple[str, Floats]
-) -> Figure:
-    """Draw two named fields (n, 3) on top of one another, a panel to an axis."""
-    figure = new_figure(7, 6)
-    seconds, time_unit = scale_for(time.max(initial=0.0), "s")
-    tesla, field_unit = scale_for(abs(reference[1]).max(initial=0.0), "T")
-    panels = figure.subplots(3, sharex=True, sharey=True)
-    for axis, panel in enumerate(panels):
-        panel.plot(time / seconds, actual[1][:, axis] / tesla, color=COLOURS[5], label=actual[0])
-        panel.plot(time / seconds, reference[1][:, axis] / tesla, "k--", lw=1, label=reference[0])
-        panel.set_ylabel(f"$B_{AXES[axis]}$ ({field_unit})")
-    panels[0].set_title(title)
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
-    panels[-1].set_xlabel(f"Time ({time_unit})")
-    return figure
 
 
 def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:

@@ -41,9 +41,8 @@ def plot_orbit_space(geodesics: Geodesic | Sequence[Geodesic], time: float | Non
         style = {"color": COLOURS[4], "alpha": 0.55, "linewidth": 0, "rcount": 160, "ccount": 160}
         axes.plot_surface(*surface, **style, label=f"reached at t = {time:.3g}")
     for index, geodesic in enumerate(paths):
-        points = cylinder_coordinates(
-            geodesic.quaternions(np.linspace(1e-6, 1 - 1e-6, 600) * geodesic.time)
-        )
+        times = np.linspace(1e-6, 1 - 1e-6, 600) * geodesic.time
+        points = cylinder_coordinates(geodesic.quaternions(times))
         colour, end = COLOURS[index % 3], chr(ord("B") + index)
         label = f"A to {end}, t = {geodesic.time:.4g}"
         axes.plot(*points.T, DASHES[index % 4], color=colour, linewidth=2, label=label)
@@ -53,17 +52,10 @@ def plot_orbit_space(geodesics: Geodesic | Sequence[Geodesic], time: float | Non
             crossing = cylinder_coordinates(geodesic.quaternions([time]))
             axes.plot(*crossing.T, "o", color=colour, markerfacecolor="white")
     axes.text(-0.15, 1, 0.08, "A", fontsize=12)
-    axes.set(
-        xticks=[0, math.pi / 2, math.pi],
-        xticklabels=["0", "π/2", "π"],
-        yticks=[-1, 0, 1],
-        zticks=[-1, 0, 1],
-    )
-    axes.set(
-        xlabel=r"$\phi$ of $U_1$ (rad)",
-        ylabel=r"Re $(S^\dagger U_2 S)_{11}$",
-        zlabel=r"Im $(S^\dagger U_2 S)_{11}$",
-    )
+    axes.set_xticks([0, math.pi / 2, math.pi], ["0", "π/2", "π"])
+    axes.set_xlabel(r"$\phi$ of $U_1$ (rad)")
+    axes.set(yticks=[-1, 0, 1], ylabel=r"Re $(S^\dagger U_2 S)_{11}$")
+    axes.set(zticks=[-1, 0, 1], zlabel=r"Im $(S^\dagger U_2 S)_{11}$")
     axes.set_title(f"Orbit space at ratio {paths[0].ratio:.4g}; A is the identity")
     axes.set_box_aspect((3, 2, 2), zoom=0.95)
     axes.view_init(22, -62)

@@ -7,11 +7,11 @@ from matplotlib.figure import Figure
 from spintoc.paper.experiments import Experiments
 from spintoc.plot.benchmarking import plot_benchmarking
 from spintoc.plot.dc_sweep import plot_dc_sweep
+from spintoc.plot.fields import plot_simulation
 from spintoc.plot.figure import COLOURS, new_figure
 from spintoc.plot.orbit_space import plot_orbit_space
 from spintoc.plot.pulse import plot_pulse
 from spintoc.plot.robustness import plot_robustness
-from spintoc.plot.simulation import plot_simulation
 
 FIGURE_COUNT = 9
 

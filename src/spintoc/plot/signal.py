@@ -52,12 +52,8 @@ def plot_signal(fit: SignalFit, *, unit: str = "") -> Figure:
         spectrum.vlines(at, 0, sizes, COLOURS[1], "dotted", label="mains hum, removed")
         highest = max(highest, sizes.max())
     count = len(fit.lines)
-    spectrum.set(
-        ylabel=f"Mean amplitude{unit}",
-        title=f"{count} line{'s' * (count > 1)}" if count else "No line above the noise",
-        yscale="log",
-        ylim=(noise.min() / 5, 8 * highest),
-    )
+    spectrum.set_title(f"{count} line{'s' * (count > 1)}" if count else "No line above the noise")
+    spectrum.set(ylabel=f"Mean amplitude{unit}", yscale="log", ylim=(noise.min() / 5, 8 * highest))
     spectrum.legend(frameon=False, ncols=4, loc="upper right")
     left.sharex(spectrum)
     left.plot(frequency, amplitude(fit.residual) / noise, color=COLOURS[5], lw=0.6)

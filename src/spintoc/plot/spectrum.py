@@ -36,9 +36,8 @@ def plot_spectrum(
         right.margins(y=0.08)
         right.vlines(ticks, 0, 0.025, COLOURS[1], lw=0.8, transform=right.get_xaxis_transform())
     else:
-        right.text(
-            0.5, 0.85, f"No line along {spectrum.axis}", ha="center", transform=right.transAxes
-        )
+        note = f"No line along {spectrum.axis}"
+        right.text(0.5, 0.85, note, ha="center", transform=right.transAxes)
         for axes, values in ((left, signal), (right, heights)):
             if abs(values).max() < 1e-6:  # rounding, which must not look like a signal
                 axes.set_ylim(-1e-3, 1e-3)
