@@ -136,9 +136,8 @@ class DriveChain:
     @property
     def treats_axes_alike(self) -> bool:
         """Whether exchanging two axes, or reversing one, would change nothing."""
-        own = np.column_stack(
-            [self.lags, self.gain_error, self.diode_drop, abs(self.tesla_per_volt)]
-        )
+        columns = self.lags, self.gain_error, self.diode_drop, abs(self.tesla_per_volt)
+        own = np.column_stack(columns)
         return not self.crosstalk.any() and np.array_equal(own, own[[1, 2, 0]], equal_nan=True)
 
     def ensemble(self, points: int = 7) -> tuple[Floats, Floats]:
@@ -270,11 +269,8 @@ AXIS_KEYS: dict[str, tuple[Kind, float]] = {
 def axis_value(key: str, value: object, name: str) -> float:
     """Check one of an axis's quantities; `name` is what an error calls it."""
     kind, absent = AXIS_KEYS[key]
-    if (
-        value is None
-        or str(value).lower() == "none"
-        or (isinstance(value, float) and str(value) == str(absent))
-    ):
+    is_absent = isinstance(value, float) and str(value) == str(absent)  # as text, NaN equals NaN
+    if is_absent or str(value).lower() == "none":
         return absent
     if kind not in ("fraction", "field per volt"):
         return positive_si(value, kind, name, or_zero=absent == 0)

@@ -65,7 +65,7 @@ def terms_of_each(key: str, value: Any) -> tuple[Terms, ...]:
 def axis_terms(key: str, value: Any, name: str, *, with_units: bool = False) -> Terms:
     """Check one axis's terms; `name` is what an error calls them. A file's come `with_units`."""
     form = TERM_KEYS[key]
-    if value is None or str(value).lower() == "none":
+    if str(value).lower() == "none":
         return ()
     names = [part.name for part in form.parts]
     unreadable = InputError(

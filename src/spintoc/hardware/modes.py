@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spintoc.aliases import Complexes, Floats
-from spintoc.hardware.filtering import filter_axes
+from spintoc.runtime.jit import kernel
 
 _LARGE_WEIGHT = 1e4  # beyond this, poles are so close that they are better parted
 _PARTING = 1e-8  # the relative change of the response that parting them may make
@@ -42,7 +42,7 @@ class Modes(NamedTuple):
         """Return the mean field over each held sample of a drive (n, 3) that starts at rest."""
         exponents = self.poles / sample_rate
         shares = self.weights * -np.expm1(-exponents) / exponents
-        return filter_axes(drive, np.exp(-exponents), shares)
+        return _filter_axes(drive, np.exp(-exponents), shares)
 
     def settling_time(self, share: float) -> Floats:
         """Return when only a share of the area under |remainder| is still to come, per axis."""
@@ -122,6 +122,28 @@ def stacked(axes: Sequence[Modes]) -> Modes:
         poles[row, : len(axis.poles)] = axis.poles
         weights[row, : len(axis.poles)] = axis.weights
     return Modes(poles, weights)
+
+
+@kernel
+def _filter_axes(drive: Floats, decays: Complexes, shares: Complexes) -> Floats:
+    """Return the mean field over each held sample of a drive; (n, 3).
+
+    A mode's distance from the drive, z - u, shrinks by its factor in `decays` (3, m) over a
+    sample, and adds to that sample's mean with its factor in `shares` (3, m).
+    """
+    field = drive.copy()
+    for axis in range(3):
+        for mode in range(decays.shape[1]):
+            distance = 0j
+            held = 0.0
+            for k in range(len(drive)):
+                distance -= drive[k, axis] - held
+                held = drive[k, axis]
+                field[k, axis] += (shares[axis, mode] * distance).real
+                distance *= decays[axis, mode]
+                if abs(distance.real) + abs(distance.imag) < 1e-200:
+                    distance = 0j  # subnormal numbers are a hundred times slower
+    return field
 
 
 def _weights(poles: Complexes, leads: Floats) -> Complexes:

@@ -29,10 +29,7 @@ METHODS = ("time-optimal", "composite", "refined")
 
 
 def gate_set(
-    setup: Setup,
-    method: str = "time-optimal",
-    *,
-    species: int = 0,
+    setup: Setup, method: str = "time-optimal", *, species: int = 0
 ) -> Callable[[str], Waveform]:
     """Return a function from a gate's name to a waveform that turns one species of the sample.
 
@@ -72,9 +69,8 @@ class _GateSet:
             weakest = float(limits.each[limits.each > 0].min())
             return _playable(composite_pulse(spins, gates, weakest, sample_rate=rate), setup, name)
         for earlier in self.reusable:
-            if (
-                reused := _turned(earlier, earlier.designed_for.system.gates_for(gates))
-            ) is not None:
+            reused = _turned(earlier, earlier.designed_for.system.gates_for(gates))
+            if reused is not None:
                 goal = GateGoal(as_gates(gates, len(spins)))
                 return reused.labelled(earlier.purpose.aimed_at(goal, spins))
         if self.method == "refined":

@@ -30,15 +30,7 @@ from spintoc.spins.system import SpinSystem
 from spintoc.units import format_si, to_si, whole_number
 from spintoc.waveforms.events import Event, with_square_pulses
 from spintoc.waveforms.train import MAX_REPEATS, Train
-from spintoc.waveforms.waveform import (
-    AXES,
-    MAX_SAMPLES,
-    USUAL_RATE,
-    HoldsWaveform,
-    Waveform,
-    WaveformLike,
-    join,
-)
+from spintoc.waveforms.waveform import AXES, MAX_SAMPLES, USUAL_RATE, Waveform, WaveformLike, join
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,11 +78,8 @@ def sequence(
     With `repeat`, all the parts are played that many times. The result is then a train, which
     holds them once, and is simulated at a cost that hardly depends on the number.
     """
-    if any(
-        isinstance(part, list | tuple)
-        and any(isinstance(p, Waveform | HoldsWaveform) for p in part)
-        for part in parts
-    ):
+    listed = (each for part in parts if isinstance(part, list | tuple) for each in part)
+    if any(isinstance(each, WaveformLike) for each in listed):
         raise InputError("Give the parts one by one, not in a list: sequence(*parts).")
     steps = with_square_pulses(parts, sample_rate)
     for step in steps:
@@ -121,9 +110,8 @@ def _shared_setup(pulses: list[Waveform], known: list[Purpose], spins: tuple[Spi
     setups = [purpose.designed_for for purpose in known]
     distorting = [setup for setup in setups if not setup.chain.is_faithful]
     bench = [*distorting, *(each.shaped_for for each in known if each.shaped_for), *setups][0]
-    if distorting and not (
-        len(distorting) == len(setups) and all(bench.chain.acts_like(s.chain) for s in setups)
-    ):
+    alike = len(distorting) == len(setups) and all(bench.chain.acts_like(s.chain) for s in setups)
+    if distorting and not alike:
         warn(
             "The pulses are not all shaped for the same drive chain, so no bench plays them all "
             "right. Design each with the same --setup."

@@ -25,21 +25,19 @@ def bloch_paths(system: SpinSystem, field: Waveform, starts: Floats, time: Float
     begins = np.cumsum(seconds) - seconds
     # Cut the runs of constant field at every time asked for.
     cuts = np.union1d(begins, time)
-    runs = fields[np.searchsorted(begins, cuts[:-1], side="right") - 1], np.diff(cuts)
+    fields, seconds = fields[np.searchsorted(begins, cuts[:-1], side="right") - 1], np.diff(cuts)
     ends, order = np.unique(np.searchsorted(cuts, time.ravel()), return_inverse=True)
-    follow = _coupled if system.pairs else _uncoupled
-    return follow(system, runs, starts, ends.tolist())[order].reshape(*time.shape, len(system), 3)
-
-
-def _uncoupled(system: SpinSystem, runs: piecewise.Runs, starts: Floats, ends: list[int]) -> Floats:
-    """Return the vectors after each of some rising numbers of runs, (ends, spins, 3)."""
-    fields, seconds = runs
-    steps = uncoupled_steps(system.spins, fields + system.residual_field, seconds[:, None])
-    return su2.rotate(su2.running_product(steps)[ends], starts)
+    if system.pairs:
+        paths = _coupled(system, (fields, seconds), starts, ends.tolist())
+    else:
+        steps = uncoupled_steps(system.spins, fields + system.residual_field, seconds[:, None])
+        paths = su2.rotate(su2.running_product(steps)[ends], starts)
+    return paths[order].reshape(*time.shape, len(system), 3)
 
 
 def _coupled(system: SpinSystem, runs: piecewise.Runs, starts: Floats, ends: list[int]) -> Floats:
-    """As `_uncoupled`. Equivalent spins that start alike stay in the largest block."""
+    """Return the vectors after each of some rising numbers of runs, (ends, spins, 3)."""
+    # Equivalent spins that start alike stay in the largest block.
     labels = [tuple(start) for start in starts.tolist()]
     model = Hamiltonian.of(system.changed(relaxation_time=None), labels)
     blocks, (fields, seconds) = model.blocks, runs

@@ -31,9 +31,8 @@ class Decay:
 
     def model(self, lengths: QuantitiesLike) -> Floats:
         """Return the fitted signal at any lengths."""
-        return (1 - self.spam_error) * (1 - 2 * self.gate_error) ** si_array(
-            lengths, "fraction", "lengths"
-        )
+        gates = si_array(lengths, "fraction", "lengths")
+        return (1 - self.spam_error) * (1 - 2 * self.gate_error) ** gates
 
 
 def fit_decay(

@@ -43,9 +43,8 @@ def record(
     blocks, progress = model.blocks, progress or estimates("Recording")
     sector = np.count_nonzero(model.orders == 0)
     exact = sector**3 * (30.0 if model.system.residual_field.any() else 1.0 / len(blocks.widths))
-    per_step = sum(2 * width**3 + 1e4 for width in blocks.widths) + 60 * blocks.size * len(
-        blocks.groups
-    )
+    per_step = sum(2 * width**3 + 1e4 for width in blocks.widths)  # to turn the state
+    per_step += 60 * blocks.size * len(blocks.groups)  # to relax it
     if sector <= _MOST_IN_SECTOR and exact < max(count * per_step, 3e8):
         return _in_subspace(model, states, seen, axis, rate, count, progress)
     step, relax = model.free_propagator(1 / rate), relaxation.shrinking(blocks, model.rates / rate)
@@ -168,8 +167,7 @@ def _in_subspace(
     for order in (0, 1) if np.delete(static, axis).any() else (0,):
         entries = np.flatnonzero(model.orders == order)
         moving = model.liouvillian(field, entries)
-        left = seen[:, entries]
-        right = states[:, entries]
+        left, right = seen[:, entries], states[:, entries]
         if not static.any():
             basis = _vectors(model)
             moving, left, right = basis.T @ moving @ basis, left @ basis, right @ basis

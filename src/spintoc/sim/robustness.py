@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from spintoc.algebra.angular_momentum import powers
 from spintoc.aliases import Floats, GatesLike, Progress, QuantityLike, SpinsLike
@@ -92,9 +93,7 @@ def robustness_map(
 def uncoupled_system(waveform: WaveformLike, spins: SpinsLike | SpinSystem | None) -> SpinSystem:
     """Return the spins given, or else those that the waveform is for."""
     if spins is not None:
-        if isinstance(spins, SpinSystem):
-            return SpinSystem(spins.spins)
-        return SpinSystem(spins)
+        return SpinSystem(spins.spins if isinstance(spins, SpinSystem) else spins)
     if purpose := as_waveform(waveform).purpose:
         return SpinSystem(purpose.spins)
     raise InputError("The waveform does not say which spins it is for. Give the spins, as 1H,13C.")
@@ -125,9 +124,6 @@ def _nodes(swing: float, points: int) -> tuple[Floats, Floats]:
     even = np.linspace(-1, 1, points)
     for count in range(1, points):
         if count * math.log(max(swing / 2, 1e-20)) - math.lgamma(count + 1) < math.log(1e-15):
-            nodes = np.polynomial.chebyshev.chebpts1(count)
-            given, wanted = (
-                np.polynomial.chebyshev.chebvander(x, count - 1) for x in (nodes, even)
-            )
-            return nodes, wanted @ np.linalg.inv(given)
+            nodes = chebpts1(count)
+            return nodes, chebvander(even, count - 1) @ np.linalg.inv(chebvander(nodes, count - 1))
     return even, np.eye(points)
