@@ -166,6 +166,16 @@ def test_a_pulse_for_a_fitted_chain_survives_the_true_one(keys, tmp_path):
     assert infidelity(pulse, field, 25e-9) < 1e-5
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("gates", ["x180,I", "y180,I", "z180,I"])
+def test_a_pulse_is_found_where_one_coil_alone_has_eddy_currents(gates):
+    chain = sim.DriveChain(rise_time=2e-6, eddy_currents=[[(0.1, 1e-5)], None, None])
+    setup = sim.Setup(spintoc.SpinSystem("1H,13C"), 5e-4, chain, sample_rate=1e6)
+    pulse = spintoc.design(gates=gates, setup=setup, max_infidelity=1e-4)
+    assert sim.simulate(pulse, setup).infidelity < 1e-4
+    assert pulse.duration < 65e-6
+
+
 def test_stored_pulses_for_such_a_chain_keep_opening():
     pulse, bare = lab.load_design(STORED / "eddy.json"), lab.read_waveform(STORED / "eddy.csv")
     assert bare.purpose.designed_for.chain.eddy_currents[2] == ((0.02, 1e-4),)

@@ -59,6 +59,16 @@ def test_each_axis_has_its_own_terms():
     assert field[0] == pytest.approx([0.98e-4, 1e-4, 1e-4], rel=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("key", "terms"),
+    [("eddy_currents", [(0.1, 1e-5), (0.02, 1e-4)]), ("resonances", [(1e5, 2.0), (3e5, 1.0)])],
+)
+def test_axes_are_alike_only_with_the_same_terms(key, terms):
+    assert DriveChain(**{key: [terms, terms[::-1], terms]}).treats_axes_alike
+    assert not DriveChain(**{key: [terms, None, None]}).treats_axes_alike
+    assert not DriveChain(**{key: [terms, terms, terms[:1]]}).treats_axes_alike
+
+
 def test_the_gain_of_a_resonance_is_the_sum_of_its_swings():
     overshoot = math.exp(-math.pi / math.sqrt(4 * 2**2 - 1))
     exact = (1 + overshoot) / (1 - overshoot)

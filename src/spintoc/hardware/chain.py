@@ -137,8 +137,12 @@ class DriveChain:
     def treats_axes_alike(self) -> bool:
         """Whether exchanging two axes, or reversing one, would change nothing."""
         columns = self.lags, self.gain_error, self.diode_drop, abs(self.tesla_per_volt)
-        own = np.column_stack(columns)
-        return not self.crosstalk.any() and np.array_equal(own, own[[1, 2, 0]], equal_nan=True)
+        numbers = np.column_stack(columns)
+        same_numbers = np.array_equal(numbers, numbers[[1, 2, 0]], equal_nan=True)
+        same_terms = all(
+            sorted(x) == sorted(y) == sorted(z) for x, y, z in (self.eddy_currents, self.resonances)
+        )
+        return same_numbers and same_terms and not self.crosstalk.any()
 
     def ensemble(self, points: int = 7) -> tuple[Floats, Floats]:
         """Return factors on the field over the sample, and their weights: a Gauss-Hermite rule."""
