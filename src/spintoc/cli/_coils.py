@@ -13,7 +13,6 @@ from spintoc.cli.spectrum import write_signal
 from spintoc.errors import InputError, warn
 from spintoc.lab.tables.writer import write_table
 from spintoc.runtime.atomic_files import all_or_nothing, new_folder
-from spintoc.sim.magnetometer import with_noise
 
 _Table = Annotated[Path, opt.argument("The table probes.csv, with the columns waveform and file.")]
 
@@ -58,6 +57,7 @@ def rehearse(
         spintoc calibrate rehearse probes/probes.csv --setup lab.toml --noise 2%
     """
     from spintoc.lab.calibration.probes import listed_probes
+    from spintoc.sim.magnetometer import with_noise
 
     bench = lab.load_setup(setup)
     rows = listed_probes(table)

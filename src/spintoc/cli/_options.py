@@ -11,7 +11,6 @@ from spintoc import lab
 from spintoc.errors import InputError
 from spintoc.hardware.setup import Setup
 from spintoc.lab.tables.writer import require_table_name
-from spintoc.sim.simulation import playable
 from spintoc.waveforms.waveform import Waveform
 
 if TYPE_CHECKING:
@@ -75,6 +74,8 @@ def read_pulse(path: Path, usual_rate: str | float | None = None) -> "Pulse | Wa
 
 def read_drive(path: Path, setup: Setup) -> tuple[Waveform, Setup]:
     """Read a design or any waveform, for any nuclei; return it in tesla, and the set-up for it."""
+    from spintoc.sim.simulation import playable
+
     found = read_any(path, setup.sample_rate, setup)
     if isinstance(found, lab.Voltages):
         found, setup = found.past_the_diodes(setup), setup.past_the_diodes()

@@ -8,7 +8,6 @@ import numpy as np
 from spintoc.cli import _options as opt
 from spintoc.cli._terminal import Report, progress_bar, read_from
 from spintoc.errors import InputError
-from spintoc.lab.tables.gate_pairs import read_gate_pairs
 from spintoc.lab.tables.writer import write_results
 from spintoc.units import format_si
 
@@ -27,6 +26,7 @@ def batch(
     Example:
         spintoc batch pairs.csv --spins 1H,13C --max-field 500uT --out table.csv
     """
+    from spintoc.lab.tables.gate_pairs import read_gate_pairs
     from spintoc.pulses.batch import COLUMNS, pulse_table
 
     pulse_table(spins, np.zeros((0, 2, 2, 2), complex), max_field, phase, None)  # slips fail now

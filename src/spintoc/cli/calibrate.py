@@ -14,7 +14,6 @@ from spintoc.errors import InputError
 from spintoc.lab.tables.channels import axis_channel, find_channel
 from spintoc.lab.tables.measurements import listed_files, sweep_columns
 from spintoc.runtime.atomic_files import all_or_nothing
-from spintoc.sim.lines import strongest_line
 from spintoc.units import positive_si
 from spintoc.waveforms.waveform import axis_index
 
@@ -42,6 +41,8 @@ def gain(
     Example:
         spintoc calibrate gain sweep.csv --setup lab.toml --axis x --duration 50us
     """
+    from spintoc.sim.lines import strongest_line
+
     system = lab.load_setup(setup).system
     series = None
     if listing := listed_files(sweep, "volts"):

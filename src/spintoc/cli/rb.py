@@ -18,7 +18,6 @@ from spintoc.hardware.setup import Setup
 from spintoc.lab.tables.measurements import decay_columns, listed_files
 from spintoc.lab.tables.writer import write_table
 from spintoc.runtime.atomic_files import all_or_nothing, new_folder
-from spintoc.sim.benchmarking import LENGTHS, typical_samples
 from spintoc.spins.nuclei import as_spin, group_species
 from spintoc.units import positive_si, to_si
 from spintoc.waveforms.waveform import MAX_SAMPLES, Waveform
@@ -70,6 +69,7 @@ def rb(
         spintoc rb --setup paper --lengths 1,4,16,64 --sequences 4 --out decay.csv
     """
     from spintoc.lab.signals.series import as_decay
+    from spintoc.sim.benchmarking import LENGTHS
 
     if bool(setup) == bool(data):
         raise InputError("Give either --setup, to simulate, or --data, to fit a measured table.")
@@ -150,6 +150,8 @@ def _species(setup: Setup, name: str | None) -> int:
 
 
 def _require_room(lengths: Sequence[int], count: int, gates: _GateSet, setup: Setup) -> None:
+    from spintoc.sim.benchmarking import typical_samples
+
     sizes = typical_samples(lengths, count, gates, setup).values()
     for what, found, most in (
         ("files", count * len(sizes), _MOST_FILES),

@@ -10,9 +10,6 @@ from spintoc.cli import _options as opt
 from spintoc.cli._terminal import Report, no_effect, progress_bar
 from spintoc.errors import InputError
 from spintoc.evolution.uncoupled import uncoupled_rotations
-from spintoc.goals.nearest import nearest_gates
-from spintoc.sim.comparison import uncoupled_goal
-from spintoc.sim.robustness import at_the_sample, uncoupled_system
 from spintoc.units import positive_si
 from spintoc.waveforms.waveform import as_waveform
 
@@ -37,6 +34,10 @@ def robustness(
     Example:
         spintoc robustness pulse.json --span 5% --points 11
     """
+    from spintoc.goals.nearest import nearest_gates
+    from spintoc.sim.comparison import uncoupled_goal
+    from spintoc.sim.robustness import at_the_sample, uncoupled_system
+
     if pulse:
         given = opt.read_pulse(pulse)
     elif spins and gates and max_field:

@@ -14,7 +14,6 @@ from spintoc.cli._terminal import Report, no_effect, progress_bar
 from spintoc.errors import InputError
 from spintoc.lab.tables.writer import float_rows, write_table
 from spintoc.runtime.atomic_files import all_or_nothing
-from spintoc.sim.spectra import frequency_range
 from spintoc.units import positive_si, whole_number
 
 PLACE = "Simulate", 3
@@ -58,6 +57,8 @@ def spectrum(
         spintoc spectrum pulse.json --setup paper --out spectrum.csv
         spintoc spectrum --setup paper --initial x --detect x --save-signal signal.csv
     """
+    from spintoc.sim.spectra import frequency_range
+
     low, high = (0.0, np.inf) if between is None else frequency_range(between)
     most = whole_number(lines, "--lines", 1, 10**6)
     bench, waveform = lab.load_setup(setup), None

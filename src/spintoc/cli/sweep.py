@@ -4,7 +4,7 @@ import itertools
 import os
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 
@@ -16,8 +16,10 @@ from spintoc.cli.spectrum import write_signal
 from spintoc.errors import InputError, warn
 from spintoc.lab.tables.writer import as_text, float_rows, write_table
 from spintoc.runtime.atomic_files import all_or_nothing, new_folder
-from spintoc.sim.dc_sweeps import Sweep
 from spintoc.units import format_si, positive_si, whole_number
+
+if TYPE_CHECKING:
+    from spintoc.sim.dc_sweeps import Sweep
 
 PLACE = "Simulate", 4
 
@@ -133,7 +135,7 @@ def _name_in(table: Path, signal: Path) -> str:
     return name.as_posix()
 
 
-def _write_signals(found: Sweep, folder: Path, stem: str, listing: Path) -> None:
+def _write_signals(found: "Sweep", folder: Path, stem: str, listing: Path) -> None:
     assert found.time is not None and found.signals is not None
     rows = []
     for index, (amplitude, signal) in enumerate(zip(found.amplitudes, found.signals, strict=True)):

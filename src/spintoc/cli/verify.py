@@ -1,7 +1,7 @@
 """`spintoc verify`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import spintoc
 from spintoc import lab
@@ -12,10 +12,11 @@ from spintoc.aliases import Complexes
 from spintoc.cli import _options as opt
 from spintoc.cli._terminal import Report, progress_bar
 from spintoc.errors import InputError
-from spintoc.goals.goal import Goal
-from spintoc.goals.states import StateGoal
 from spintoc.spins.system import SpinSystem
 from spintoc.units import format_si
+
+if TYPE_CHECKING:
+    from spintoc.goals.goal import Goal
 
 PLACE = "Bench", 5
 _UNSEEN = (
@@ -99,8 +100,10 @@ def verify(
     return summary, rows
 
 
-def _spin_rows(goal: Goal, sample: SpinSystem, gates: Complexes) -> list[tuple[str, str]]:
+def _spin_rows(goal: "Goal", sample: SpinSystem, gates: Complexes) -> list[tuple[str, str]]:
     """Say what the measured field does to each spin alone; for a joint gate that says nothing."""
+    from spintoc.goals.states import StateGoal
+
     rows, alone = [], ", without the coupling" * bool(sample.pairs)
     for index, aim in enumerate(goal.aims or ()):
         name, gate = sample.spins[index].name, gates[index]
