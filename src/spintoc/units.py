@@ -6,10 +6,9 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -38,8 +37,7 @@ def _prefixed(*symbols: str, power: int = 0) -> dict[str, int]:
     return {p + symbol: n + power for symbol in symbols for p, n in _PREFIXES.items()}
 
 
-@dataclass(frozen=True)
-class _Dimension:
+class _Dimension(NamedTuple):
     si_unit: str
     example: str
     # Powers of ten of the usual spellings, which spare the half second that Pint takes to load.

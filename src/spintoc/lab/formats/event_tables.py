@@ -1,8 +1,7 @@
 """Square pulses as a table of start, length, coil and field or voltage (docs/files.md)."""
 
 import math
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
@@ -17,7 +16,7 @@ from spintoc.lab.tables.cells import quantity
 from spintoc.lab.tables.headings import name_and_unit
 from spintoc.lab.tables.notes import noted
 from spintoc.lab.tables.table import Header, Table
-from spintoc.lab.tables.text import FileName, require_format
+from spintoc.lab.tables.text import FileName
 from spintoc.lab.tables.unused import check_unused
 from spintoc.lab.tables.writer import write_table
 from spintoc.units import Kind, format_si
@@ -50,12 +49,13 @@ _INSTEAD = (
 _ON_GRID = 1e-3  # of a sample
 
 
-class _Pulses(NamedTuple):
-    """A table's rows: start and end in seconds (n, 2), tesla or volts (n, 3), and their lines."""
+class _Pulse(NamedTuple):
+    """One row: its start and end in seconds, its line, and its tesla or volts (3,)."""
 
-    edges: Floats
-    levels: Floats
-    lines: list[int]
+    start: float
+    end: float
+    line: int
+    level: Floats
 
 
 def names_events(path: FileName) -> bool:
@@ -97,29 +97,27 @@ def holds_events(table: Table) -> bool:
 
 def read_events(table: Table, usual_rate: float | None = None) -> Waveform | Voltages:
     """Return the samples. Without a rate of its own, it takes `usual_rate` if that fits."""
-    if version := re.search(r"spintoc events format (\d+)", " ".join(table.comments).lower()):
-        require_format(int(version[1]), FORMAT, table.path)
+    table.version("events", FORMAT)
     header = table.header(_COLUMNS, optional={"start", "length", "end"}, any_unit={"coil"})
     kind = _checked_units(table, header)
     pulses = _pulses(table, header)
     check_unused(table, header, _INSTEAD)
     rate = noted(table, "frequency", header.head.above)
     total = noted(table, "time", header.head.above)
-    last = float(pulses.edges.max(initial=0.0))
+    edges = [time for pulse in pulses for time in (pulse.start, pulse.end)]
+    last = max(edges, default=0.0)
     if total is None and not last:
         raise InputError(f"{table.path} has no pulses below its header. Add one per row.")
-    rate = rate or _fitting_rate(table, np.append(pulses.edges, total or last), usual_rate)
+    rate = rate or _fitting_rate(table, [*edges, total or last], usual_rate)
     require_room(max(last, total or 0.0) * rate, rate)
     count = round((last if total is None else total) * rate)
-    if round(last * rate) > count or (total and not _fits(np.array([total]), rate)):
+    if round(last * rate) > count or (total and not _fits([total], rate)):
         raise InputError(
             f"{table.path}: the total length noted, {format_si(total or 0.0, 's', 9)}, must be "
             f"whole samples, and hold the last pulse, which ends at {format_si(last, 's', 9)}. "
             "Correct that note, or delete it."
         )
-    samples = np.zeros((count, 3))
-    for first, end, level in _on_samples(table, pulses, rate):
-        samples[first:end] = level
+    samples = _sampled(table, pulses, rate, count)
     purpose = purpose_from_notes(table.comments, samples, rate, table.path)
     if kind == "voltage":
         return Voltages(samples, rate, purpose)
@@ -143,11 +141,9 @@ def _checked_units(table: Table, header: Header) -> Kind:
     return level
 
 
-def _pulses(table: Table, header: Header) -> _Pulses:
-    keys = [key for key in header.columns if key != "coil"]
-    values, lines = table.numbers(
-        header.first_line, [header.columns[k] for k in keys], header.width
-    )
+def _pulses(table: Table, header: Header) -> list[_Pulse]:
+    numeric = {key: column for key, column in header.columns.items() if key != "coil"}
+    values, lines = table.numbers(header.first_line, list(numeric.values()), header.width)
     if len(lines) > MAX_EVENTS:
         raise InputError(f"{table.path} has over {MAX_EVENTS:,} square pulses. Give its samples.")
     place = header.columns["coil"].place
@@ -155,18 +151,18 @@ def _pulses(table: Table, header: Header) -> _Pulses:
     for line in sorted(coils.keys() - set(lines.tolist())):  # a footer, unless it names a coil
         if coil_named(coils[line]):
             raise table.error(line, "this pulse has no numbers. Give its length and field.")
-    edges, levels, end = [], [], 0.0
+    pulses, end = [], 0.0
     for line, numbers in zip(lines.tolist(), values.tolist(), strict=True):
-        row = dict(zip(keys, numbers, strict=True))
+        row = dict(zip(numeric, numbers, strict=True))
         start = row.get("start", end)
         end = start + row["length"] if "length" in row else row["end"]
         if not 0 <= start <= end or not math.isclose(end, row.get("end", end), rel_tol=1e-6):
             raise table.error(
                 line, "a time is missing or negative, or start, length and end disagree. Mend it."
             )
-        edges.append([start, end])
-        levels.append(_level(table, line, coils[line].removeprefix("'"), row["field"]))
-    return _Pulses(np.reshape(edges, (-1, 2)), np.reshape(levels, (-1, 3)), lines.tolist())
+        level = _level(table, line, coils[line].removeprefix("'"), row["field"])
+        pulses.append(_Pulse(start, end, line, level))
+    return pulses
 
 
 def _level(table: Table, line: int, coil: str, size: float) -> Floats:
@@ -183,21 +179,20 @@ def _level(table: Table, line: int, coil: str, size: float) -> Floats:
     return np.where(np.array(AXES) == named[0], named[1] * size, 0.0) + 0.0
 
 
-def _fits(times: Floats, rate: float, slack: float = _ON_GRID) -> bool:
-    samples = times * rate
+def _fits(times: Sequence[float], rate: float, slack: float = _ON_GRID) -> bool:
+    samples = np.multiply(times, rate)
     return bool((abs(samples - np.round(samples)) <= slack * np.minimum(samples, 1)).all())
 
 
-def _fitting_rate(table: Table, times: Floats, usual: float | None) -> float:
+def _fitting_rate(table: Table, times: Sequence[float], usual: float | None) -> float:
     """Return a rate with a sample at every edge: a usual one, or else the lowest."""
-    exact = [Fraction(f"{time:.11e}") for time in np.unique(times).tolist()]
+    exact = [Fraction(f"{time:.11e}") for time in set(times)]
     common = math.lcm(*(time.denominator for time in exact))
     lowest = Fraction(common, math.gcd(*(int(time * common) for time in exact)) or 1)
     lower = [USUAL_RATE / 10**k for k in range(7)]
     for rate in filter(None, [usual, *lower]):
-        if times.max() * rate <= (MAX_SAMPLES if rate == usual else 1e6) and _fits(
-            times, rate, 1e-6
-        ):
+        most_samples = MAX_SAMPLES if rate == usual else 1e6
+        if max(times) * rate <= most_samples and _fits(times, rate, 1e-6):
             return rate
     # A multiple of the usual rate is one that other pulses can be designed at.
     for whole in (math.lcm(lowest.numerator, int(USUAL_RATE)), lowest):
@@ -210,23 +205,22 @@ def _fitting_rate(table: Table, times: Floats, usual: float | None) -> float:
     )
 
 
-def _on_samples(table: Table, pulses: _Pulses, rate: float) -> Iterator[tuple[int, int, Floats]]:
-    """Yield each row's first sample, the one after its last, and its level, in order of time."""
-    busy, earlier = 0, 0
-    for index in np.lexsort(pulses.edges.T[::-1]):
-        edges, line = pulses.edges[index], pulses.lines[index]
-        first, end = np.round(edges * rate).astype(int).tolist()
-        if not _fits(edges, rate) or not _fits(np.diff(edges), rate, 2 * _ON_GRID):
+def _sampled(table: Table, pulses: list[_Pulse], rate: float, count: int) -> Floats:
+    """Return the samples (count, 3) of pulses that start and end on them, one at a time."""
+    samples, busy, earlier = np.zeros((count, 3)), 0, 0
+    for start, end, line, level in sorted(pulses):
+        if not _fits([start, end], rate) or not _fits([end - start], rate, 2 * _ON_GRID):
             raise table.error(
                 line,
                 f"the pulse does not start and end on samples at {format_si(rate, 'Hz', 7)}. "
                 "Round its times, or delete the note of the sample rate to have one chosen.",
             )
-        if first < busy:
+        if (first := round(start * rate)) < busy:
             raise table.error(
                 line,
                 f"this pulse starts before that of line {earlier} ends. One coil is driven at a "
                 "time, so move it; for several at once, give a table of samples.",
             )
-        busy, earlier = end, line
-        yield first, end, pulses.levels[index]
+        busy, earlier = round(end * rate), line
+        samples[first:busy] = level
+    return samples

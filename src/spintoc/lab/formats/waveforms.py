@@ -1,8 +1,6 @@
 """Waveforms in tesla or volts as CSV, NPZ, MAT and .arb files (docs/files.md)."""
 
-import re
-import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -25,8 +23,8 @@ from spintoc.lab.instruments.voltages import Voltages
 from spintoc.lab.tables.headings import name_and_unit
 from spintoc.lab.tables.notes import noted
 from spintoc.lab.tables.recordings import readable
-from spintoc.lab.tables.table import MAX_BYTES, Table
-from spintoc.lab.tables.text import FileName, checked_file, require_format
+from spintoc.lab.tables.table import Table
+from spintoc.lab.tables.text import MAX_BYTES, FileName, checked_file, require_format
 from spintoc.lab.tables.unused import check_unused, check_unused_keys
 from spintoc.lab.tables.writer import float_rows, write_table
 from spintoc.runtime.atomic_files import as_path, atomic_path
@@ -63,7 +61,17 @@ def write_waveform(
     if events or names_events(path):
         write_events(path, waveform, comments)
         return [path]
-    train, version = "", 1
+    suffix = path.suffix.lower()
+    if suffix == ".arb":
+        if not isinstance(waveform, Voltages):
+            raise InputError("An .arb file holds volts. Use `spintoc export` with a calibration.")
+        return write_arb(path, waveform, comments)
+    if suffix == ".seq":
+        raise InputError("A .seq file needs a set-up. Use `spintoc export`, or lab.write_nmrduino.")
+    if suffix not in (".csv", ".txt", ".npz", ".mat"):
+        raise InputError(f"Cannot tell the format of {path}. End it in .csv, .npz, .mat or .arb.")
+
+    train, whole = "", True
     if isinstance(waveform, Voltages):
         key, samples, headings = "volts_V", waveform.volts, [f"v{axis}_V" for axis in AXES]
     else:
@@ -71,20 +79,10 @@ def write_waveform(
         key, headings = "field_T", [f"b{axis}_T" for axis in AXES]
         if isinstance(waveform, Train):
             samples, train, whole = train_to_stored(waveform, path)
-            version = 1 if whole else FORMAT
         else:
             samples = waveform.field
-    purpose = waveform.purpose
-    suffix, rate = path.suffix.lower(), waveform.sample_rate
+    version, purpose, rate = 1 if whole else FORMAT, waveform.purpose, waveform.sample_rate
     time = np.arange(len(samples)) / rate
-    arrays: dict[str, Any] = {"format": version, "sample_rate_Hz": rate}
-    if purpose and suffix in (".npz", ".mat"):
-        arrays["purpose"] = purpose_to_text(purpose, samples, rate)
-    if train:
-        arrays["train"] = train
-    if comments:
-        arrays["comments"] = "\n".join(comments)
-    arrays |= {"time_s": time, key: samples}  # last, so that a MAT file cut anywhere is refused
     if suffix in (".csv", ".txt"):
         # The purpose shares the first line, so that programs which skip a fixed number still work.
         first, *more = purpose_to_notes(purpose, samples, rate)
@@ -92,22 +90,20 @@ def write_waveform(
         notes = [title, f"sample_rate_Hz {rate!r} {train}".strip(), *comments, *more]
         rows = float_rows(np.column_stack([time, samples + 0.0]), progress)
         write_table(path, ["time_s", *headings], rows, notes)
-    elif suffix == ".npz":
-        with atomic_path(path) as draft, draft.open("wb") as file:
-            np.savez(file, **arrays)
-    elif suffix == ".mat":
-        from scipy.io import savemat
+        return [path]
 
-        with atomic_path(path) as draft, draft.open("wb") as file:
+    stored_purpose = purpose_to_text(purpose, samples, rate) if purpose else ""
+    texts = {"purpose": stored_purpose, "train": train, "comments": "\n".join(comments)}
+    arrays: dict[str, Any] = {"format": version, "sample_rate_Hz": rate}
+    arrays |= {name: text for name, text in texts.items() if text}
+    arrays |= {"time_s": time, key: samples}  # last, so that a MAT file cut anywhere is refused
+    with atomic_path(path) as draft, draft.open("wb") as file:
+        if suffix == ".npz":
+            np.savez(file, **arrays)
+        else:
+            from scipy.io import savemat
+
             savemat(file, arrays, oned_as="column")
-    elif suffix == ".arb":
-        if not isinstance(waveform, Voltages):
-            raise InputError("An .arb file holds volts. Use `spintoc export` with a calibration.")
-        return write_arb(path, waveform, comments)
-    elif suffix == ".seq":
-        raise InputError("A .seq file needs a set-up. Use `spintoc export`, or lab.write_nmrduino.")
-    else:
-        raise InputError(f"Cannot tell the format of {path}. End it in .csv, .npz, .mat or .arb.")
     return [path]
 
 
@@ -126,12 +122,16 @@ def read_waveform(
         return read_arb(path)
     if suffix == ".seq":
         return read_nmrduino(path, setup)
-    if suffix not in (".npz", ".mat"):
-        if not holds_events(table := Table(path)):
-            return _read_table(table)
-        rate = None if usual_rate is None else positive_si(usual_rate, "frequency", "usual_rate")
-        return read_events(table, rate)
-    arrays, names = _read_arrays(checked_file(path, MAX_BYTES))
+    if suffix in (".npz", ".mat"):
+        return _read_arrays(checked_file(path))
+    if not holds_events(table := Table(path)):
+        return _read_table(table)
+    rate = None if usual_rate is None else positive_si(usual_rate, "frequency", "usual_rate")
+    return read_events(table, rate)
+
+
+def _read_arrays(path: Path) -> Waveform | Voltages:
+    arrays, others = _stored_arrays(path)
     scalars = {key: value.item() for key, value in arrays.items() if value.size == 1}
     require_format(scalars.get("format", FORMAT), FORMAT, path)
     key = "field_T" if "field_T" in arrays else "volts_V"
@@ -139,7 +139,15 @@ def read_waveform(
         raise InputError(f"{path} needs the arrays sample_rate_Hz, and field_T or volts_V.")
     samples = three_axis_samples(arrays[key], "field" if key == "field_T" else "voltage")
     rate = positive_si(scalars["sample_rate_Hz"], "frequency", "sample rate")
-    _check_other_arrays(path, arrays, names, rate)
+    check_unused_keys(path, others, _INSTEAD)
+    if "field_T" in arrays and "volts_V" in arrays:
+        warn(f"{path} has both field_T and volts_V, and only field_T is used. Keep one.")
+    time = np.ravel(arrays.get("time_s", ()))
+    if time.dtype.kind in "fiu" and (abs(np.diff(time) * rate - 1) > 0.25).any():
+        warn(
+            f"{path}: the steps of time_s are not those of sample_rate_Hz, and only the rate is "
+            "used. Correct the one that is wrong."
+        )
     purpose = None
     if "purpose" in arrays:
         text, remedy = str(scalars.get("purpose")), "remove its array 'purpose'"
@@ -150,42 +158,26 @@ def read_waveform(
     return train_from_stored(Waveform(samples, rate), note, version < 2, path).labelled(purpose)
 
 
-def _check_other_arrays(
-    path: FileName, arrays: Mapping[str, Any], names: Sequence[str], rate: float
-) -> None:
-    check_unused_keys(path, [name for name in names if name not in _ARRAYS], _INSTEAD)
-    if "field_T" in arrays and "volts_V" in arrays:
-        warn(f"{path} has both field_T and volts_V, and only field_T is used. Keep one.")
-    time = np.ravel(arrays.get("time_s", ()))
-    if time.dtype.kind in "fiu" and (abs(np.diff(time) * rate - 1) > 0.25).any():
-        warn(
-            f"{path}: the steps of time_s are not those of sample_rate_Hz, and only the rate is "
-            "used. Correct the one that is wrong."
-        )
-
-
-def _read_arrays(path: Path) -> tuple[Mapping[str, Any], list[str]]:
-    """Return the arrays that are used, and the names of all."""
-    with readable(path):
+def _stored_arrays(path: Path) -> tuple[dict[str, Any], list[str]]:
+    """Return the arrays that are used, and the names of the others, which stay unread."""
+    with readable(path), path.open("rb") as file:
         if path.suffix.lower() == ".mat":
             from scipy.io import loadmat, whosmat
 
-            with path.open("rb") as file:
-                stored = loadmat(file, variable_names=_ARRAYS)
-                names = [name for name, *_ in whosmat(file)]
-            return {key: np.asarray(stored[key]) for key in _ARRAYS if key in stored}, names
-        with zipfile.ZipFile(path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+            stored = loadmat(file, variable_names=_ARRAYS)
+            names = [name for name, *_ in whosmat(file)]
+        else:
+            stored = np.lib.npyio.NpzFile(file, allow_pickle=False)
+            names = list(stored)
+            if sum(member.file_size for member in stored.zip.infolist()) > MAX_BYTES:
                 raise ValueError("it unpacks to over 4 GB")
-        with np.load(path, allow_pickle=False) as stored:
-            return {key: stored[key] for key in _ARRAYS if key in stored}, list(stored)
+        used = {name: np.asarray(stored[name]) for name in names if name in _ARRAYS}
+    return used, [name for name in names if name not in used]
 
 
 def _read_table(table: Table) -> Waveform | Voltages:
     notes = " ".join(table.comments).lower()
-    stated = re.search(r"spintoc waveform format (\d+)", notes)
-    version = int(stated[1]) if stated else 1
-    require_format(version, FORMAT, table.path)
+    whole = table.version("waveform", FORMAT) < 2
     if "spintoc trace format" in notes:
         warn(
             f"{table.path} is a scope's trace, and is taken here for what the generator plays. To "
@@ -227,5 +219,4 @@ def _read_table(table: Table) -> Waveform | Voltages:
     purpose = purpose_from_notes(table.comments, samples, rate, table.path)
     if axes[0] == "voltage":
         return Voltages(samples, rate, purpose)
-    whole = version < 2
     return train_from_stored(Waveform(samples, rate), notes, whole, table.path).labelled(purpose)

@@ -3,7 +3,6 @@
 import importlib
 import pkgutil
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import NamedTuple, Protocol, TypeAlias
 
 from spintoc.errors import InstrumentError
@@ -45,8 +44,7 @@ class Unless(NamedTuple):
 Command: TypeAlias = str | Block | ReadBack | Unless
 
 
-@dataclass(frozen=True)
-class Job:
+class Job(NamedTuple):
     """A checked waveform, and how it is to be played."""
 
     voltages: Voltages

@@ -51,11 +51,9 @@ class Voltages:
         Each axis's peak is at full scale. One that spans less than the generator's least
         amplitude becomes zero.
         """
-        peaks = abs(self.volts).max(axis=0, initial=0.0)
-        silent = (
-            self.volts.max(axis=0, initial=0.0) - self.volts.min(axis=0, initial=0.0) < LEAST_SPAN
-        )
-        steps = np.where(silent, 0.0, peaks / FULL_SCALE)
+        low, high = self.volts.min(axis=0, initial=0.0), self.volts.max(axis=0, initial=0.0)
+        silent = high - low < LEAST_SPAN
+        steps = np.where(silent, 0.0, np.maximum(high, -low) / FULL_SCALE)
         return np.round(self.volts / np.where(silent, np.inf, steps)).astype(np.int16), steps
 
     def levels(self, axis: int) -> tuple[float, float]:
@@ -81,9 +79,8 @@ class Voltages:
         if output_filter not in TOP_RATES:
             raise InputError(f"filter: {output_filter!r} is unknown. Use off, step or normal.")
         if self.sample_rate > TOP_RATES[output_filter]:
-            other = (
-                ", or upload with the step filter" if self.sample_rate <= TOP_RATES["step"] else ""
-            )
+            filter_helps = self.sample_rate <= TOP_RATES["step"]
+            other = ", or upload with the step filter" if filter_helps else ""
             raise InputError(
                 f"The sample rate of {format_si(self.sample_rate, 'Hz')} is above the generator's "
                 f"{format_si(TOP_RATES[output_filter], 'Hz')}. Design at a lower rate{other}."

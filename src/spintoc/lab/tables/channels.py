@@ -138,9 +138,7 @@ def _columns(trace: Trace) -> list[_Column]:
 
 def _live(trace: Trace) -> list[_Column]:
     """Return one column for each input that holds volts."""
-    return [
-        column for column in _columns(trace) if column.at is not None and not column.is_companion
-    ]
+    return [each for each in _columns(trace) if each.at is not None and not each.is_companion]
 
 
 def _three_unnamed(trace: Trace) -> list[_Column]:

@@ -45,7 +45,8 @@ _EXAMPLES: dict[Kind | None, str] = {
 class Column(NamedTuple):
     """A column's place from 0, its heading, and its unit as written on some line.
 
-    `in_cells` says that only the cells name the unit, so that each of them has to.
+    `in_cells` says that only the cells name the unit, so that each of them has to. A column
+    that `is_text` holds remarks, or logic levels such as 0x00.
     """
 
     place: int
@@ -53,6 +54,7 @@ class Column(NamedTuple):
     line: int
     written: str = ""
     in_cells: bool = False
+    is_text: bool = False
 
     @property
     def name(self) -> str:
@@ -121,6 +123,26 @@ class Head(NamedTuple):
                 return found._replace(written=cell_parts[1], line=row.line, in_cells=True)
         return found
 
+    def as_channel(self, column: Column) -> Column:
+        """Note whether a column beside the times holds text; refuse one that holds a unit."""
+        cells = [cell for row in self.data if (cell := row.cell(column.place))]
+        if cells and all(map(looks_like_unit, cells)):
+            raise self.error(
+                self.data[0].line,
+                f"{column.title} holds the unit {cells[0]!r}. Move it into the heading of the "
+                f"column that it belongs to, like 'CH1 ({cells[0]})'.",
+            )
+        return column._replace(is_text=bool(cells) and not any(map(quantity, cells)))
+
+    def require_unscaled(self, column: Column) -> None:
+        """Refuse a heading with a sign or a factor, which would pass for a remark."""
+        if _SCALED.search(column.label):
+            raise self.error(
+                column.line,
+                f"the heading of {column.title} has a sign or a factor. Apply it to the values, "
+                "and head the column with its name and unit alone.",
+            )
+
     def require_no_unit_in_notes(self, column: Column, kind: Kind) -> None:
         """Refuse to take a column as SI if a note speaks of another unit of its kind."""
         for row in () if column.written else (*self.above, *self.below):
@@ -185,16 +207,6 @@ def require_understood(column: Column, error: ErrorAt, kind: Kind | None = None)
     elif kind == "voltage":
         remedy += "; or remove it, if it is not needed"
     raise error(column.line, f"{column.title} is in {column.written!r}, which is {what}. {remedy}.")
-
-
-def require_unscaled(column: Column, error: ErrorAt) -> None:
-    """Refuse a heading with a sign or a factor, which would pass for a remark."""
-    if _SCALED.search(column.label):
-        raise error(
-            column.line,
-            f"the heading of {column.title} has a sign or a factor. Apply it to the values, and "
-            "head the column with its name and unit alone.",
-        )
 
 
 def _says_no_unit(text: str) -> bool:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from spintoc.errors import InputError
 from spintoc.lab.tables.cells import looks_like_unit, number, quantity, unit_of
-from spintoc.lab.tables.headings import Column, Head, is_unit_row, name_and_unit, require_unscaled
+from spintoc.lab.tables.headings import Column, Head, is_unit_row, name_and_unit
 from spintoc.lab.tables.rows import Row
 from spintoc.lab.tables.table import Table
 
@@ -27,35 +27,17 @@ _CHANNEL_SETTING = re.compile(r"(?:vertical|y|v)units?")
 
 
 class Layout(NamedTuple):
-    """The data's first line and width, and its columns.
+    """The data's first line and width, and its columns in the file's order.
 
-    Time is `start + step * clock`; without a clock, the rows are counted from 0. `channels` are
-    in the file's order, and those whose places are in `text` hold no numbers.
+    Time is `start + step * clock`; without a clock, the rows are counted from 0.
     """
 
     first_line: int
     width: int
     clock: Column | None
     channels: list[Column]
-    text: frozenset[int] = frozenset()
     start: float = 0.0
     step: float = 1.0
-
-
-def text_columns(head: Head, channels: Sequence[Column]) -> frozenset[int]:
-    """Return the places of the columns that hold remarks or logic levels such as 0x00."""
-    places = set()
-    for column in channels:
-        cells = [cell for row in head.data if (cell := row.cell(column.place))]
-        if cells and all(map(looks_like_unit, cells)):
-            raise head.error(
-                head.data[0].line,
-                f"{column.title} holds the unit {cells[0]!r}. Move it into the heading of the "
-                f"column that it belongs to, like 'CH1 ({cells[0]})'.",
-            )
-        if cells and not any(map(quantity, cells)):
-            places.add(column.place)
-    return frozenset(places)
 
 
 def require_one_clock(table: Table, data: Sequence[Row], clocks: Sequence[int]) -> None:
@@ -110,11 +92,11 @@ def plain_layout(table: Table, top: Sequence[Row]) -> Layout:
         clock = clock._replace(written=more[1])
     clock = _with_setting(head, clock, _TIME_SETTING)
     if clock.unit or not clock.written:  # any other unit is refused as such
-        require_unscaled(clock, table.error)
+        head.require_unscaled(clock)
     head.require_no_unit_in_notes(clock, "time")
     for column in channels:
         head.require_no_unit_in_notes(column, "voltage")
-    return Layout(head.data[0].line, width, clock, channels, text_columns(head, channels))
+    return Layout(head.data[0].line, width, clock, [*map(head.as_channel, channels)])
 
 
 def _head(table: Table, top: Sequence[Row]) -> Head:

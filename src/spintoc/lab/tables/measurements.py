@@ -9,7 +9,7 @@ import numpy as np
 from spintoc.aliases import Floats, Ints
 from spintoc.errors import InputError
 from spintoc.lab.tables.cells import quantity
-from spintoc.lab.tables.headings import Column, require_understood, require_unscaled
+from spintoc.lab.tables.headings import require_understood
 from spintoc.lab.tables.rows import is_comment
 from spintoc.lab.tables.table import Header, Table
 from spintoc.lab.tables.text import FileName
@@ -48,7 +48,6 @@ def decay_columns(path: FileName) -> tuple[tuple[Floats, Floats, Floats | None],
                 f"{column.title} is in {column.written!r}. Give fractions of the signal of "
                 "perfect gates, or per cent under a heading with (%).",
             )
-    _require_count(table, header.columns["length"])
     signal, error = header.columns["signal"], header.columns.get("error")
     if error and signal.unit and not error.unit:
         raise table.error(
@@ -64,7 +63,6 @@ def sweep_columns(path: FileName) -> tuple[tuple[Floats, Floats], dict[str, str]
     """Return the columns volts and signal, and the heading of each."""
     table = Table(path)
     header = table.header({"volts": _VOLTS, "signal": _SIGNAL}, any_unit={"volts", "signal"})
-    _require_volts(table, header)
     columns, _ = _columns(table, header)
     return (columns["volts"], columns["signal"]), header.labels
 
@@ -86,10 +84,6 @@ def listed_files(path: FileName, setting: Literal["volts", "length"]) -> Listing
             break
     else:
         return None
-    if setting == "volts":
-        _require_volts(table, header)
-    else:
-        _require_count(table, header.columns["length"])
     columns, lines = _columns(table, header)
     typed = dict(table.records(header.head.names.line + 1))
     for line in sorted(typed.keys() - set(lines.tolist())):
@@ -117,23 +111,20 @@ def file_in(table: Table, cells: list[str], place: int) -> Path:
     return file
 
 
-def _require_volts(table: Table, header: Header) -> None:
-    volts = header.columns["volts"]
-    if volts.kind == "field":
-        raise table.error(volts.line, "the amplitudes must be the generator's volts, not fields.")
-    require_understood(volts, table.error, "voltage")
-    require_unscaled(volts, table.error)
-    header.head.require_no_unit_in_notes(volts, "voltage")
-
-
-def _require_count(table: Table, column: Column) -> None:
-    if not _COUNT.fullmatch(column.written.lower()):
-        raise table.error(
-            column.line, f"{column.title} is in {column.written!r}. Give numbers of Clifford gates."
-        )
-
-
 def _columns(table: Table, header: Header) -> tuple[dict[str, Floats], Ints]:
+    """Check and return the columns of numbers, and each row's line."""
+    if volts := header.columns.get("volts"):
+        if volts.kind == "field":
+            raise table.error(
+                volts.line, "the amplitudes must be the generator's volts, not fields."
+            )
+        require_understood(volts, table.error, "voltage")
+        header.head.require_unscaled(volts)
+        header.head.require_no_unit_in_notes(volts, "voltage")
+    if (count := header.columns.get("length")) and not _COUNT.fullmatch(count.written.lower()):
+        raise table.error(
+            count.line, f"{count.title} is in {count.written!r}. Give numbers of Clifford gates."
+        )
     numeric = {key: column for key, column in header.columns.items() if key != "file"}
     columns, lines = table.columns(header._replace(columns=numeric))
     if not len(lines):

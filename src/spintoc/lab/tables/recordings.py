@@ -5,17 +5,19 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from spintoc.aliases import Floats
 from spintoc.errors import InputError, warn
 from spintoc.lab.tables.cells import number
-from spintoc.lab.tables.table import MAX_BYTES
 from spintoc.lab.tables.text import checked_file, open_text
 from spintoc.lab.tables.unused import check_unused_keys
 from spintoc.units import positive_si
+
+# Columns (n,) with any headings, such as 'time_ms'; and the rate in hertz, if it is stated.
+Recording: TypeAlias = tuple[list[tuple[str, Floats]], float | None]
 
 _RATE = re.compile(r"(?:fs|sr|rate|sampl(?:e|ing)_?(?:rate|freq|frequency))(?:_?([kM]?hz))?", re.I)
 _NMRDUINO_VOLTS = 5 / 32768  # to a count
@@ -34,17 +36,10 @@ class Recorded(NamedTuple):
     left_out: tuple[str, ...] = ()
 
 
-class Recording(NamedTuple):
-    """Columns (n,) with any headings, such as 'time_ms'; and the rate in hertz, if stated."""
-
-    columns: list[tuple[str, Floats]]
-    rate: float | None = None
-
-
 def binary_recording(path: Path) -> Recording | None:
     """Read a file in one of the binary formats; None if it is in none, and so may be text."""
     readers = {".npy": _numpy, ".npz": _numpy, ".mat": _matlab, ".wav": _sound, ".dat": _nmrduino}
-    if not (reader := readers.get(checked_file(path, MAX_BYTES).suffix.lower())):
+    if not (reader := readers.get(checked_file(path).suffix.lower())):
         return None
     with readable(path):
         return reader(path)
@@ -85,10 +80,8 @@ def _arrays(path: Path, stored: dict[str, Any]) -> Recording:
             raise InputError(f"{path} holds complex numbers. Save the real signal as recorded.")
         if array.dtype.kind not in "fiu" or array.ndim > 2 or not array.size:
             unused.append(name)
-        elif array.ndim == 1:
-            columns.append((name, array.astype(float)))
-        elif array.ndim == 2:  # time runs along the longer side
-            rows = array.T if len(array) > len(array.T) else array
+        elif array.ndim:  # time runs along the longer side
+            rows = np.atleast_2d(array.T if len(array) > len(array.T) else array)
             columns += [(name, row.astype(float)) for row in rows]
         elif rate := _RATE.fullmatch(name):
             if not rate[1]:
@@ -99,7 +92,7 @@ def _arrays(path: Path, stored: dict[str, Any]) -> Recording:
     if len(rates) > 1:
         raise InputError(f"{path} states several sample rates. Keep one.")
     check_unused_keys(path, filter(None, unused), "Apply it to the values")
-    return Recording(columns, min(rates, default=None))
+    return columns, min(rates, default=None)
 
 
 def _named(stored: dict[str, Any]) -> Iterator[tuple[str, np.ndarray]]:
@@ -123,7 +116,7 @@ def _sound(path: Path) -> Recording:
     if samples.dtype.kind != "f":  # to fractions of full scale
         full = 2.0 ** (8 * samples.itemsize - 1)
         samples = samples / full - (samples.dtype.kind == "u")
-    return Recording([("", row.astype(float)) for row in np.atleast_2d(samples.T)], float(rate))
+    return [("", row.astype(float)) for row in np.atleast_2d(samples.T)], float(rate)
 
 
 def _nmrduino(path: Path) -> Recording | None:
@@ -136,10 +129,10 @@ def _nmrduino(path: Path) -> Recording | None:
         return None
     volts = np.fromfile(path, ">i2", offset=4) * _NMRDUINO_VOLTS
     for settings in filter(Path.is_file, map(path.with_suffix, (".ini", ".INI"))):
-        with open_text(settings, MAX_BYTES) as text:
+        with open_text(settings) as text:
             found = re.search(
                 r"^\[NMRduino\].*\n(?:(?!\[).*\n)*?SampleRate *=(.*)", text.read(), re.M
             )
         if found and (rate := number(found[1].strip())) and rate > 0:
-            return Recording([("signal (V)", volts)], rate)
-    return Recording([("signal (V)", volts)])
+            return [("signal (V)", volts)], rate
+    return [("signal (V)", volts)], None

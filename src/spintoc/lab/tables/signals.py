@@ -10,17 +10,16 @@ import numpy as np
 
 from spintoc.aliases import Floats, Progress, QuantityLike
 from spintoc.errors import InputError, warn
-from spintoc.lab.tables.cells import looks_like_unit, number, quantity, tidy, unit_of
+from spintoc.lab.tables.cells import Unit, looks_like_unit, number, quantity, tidy, unit_of
 from spintoc.lab.tables.channels import warn_of_place
 from spintoc.lab.tables.headings import Column, Head, is_unit_row, name_and_unit, require_understood
-from spintoc.lab.tables.layout import COUNTER, DAMAGED, Layout, is_time, text_columns
+from spintoc.lab.tables.layout import COUNTER, DAMAGED, Layout, is_time, plain_layout
 from spintoc.lab.tables.recordings import Recorded, Recording, binary_recording
 from spintoc.lab.tables.rows import Row, is_blank
 from spintoc.lab.tables.scans import averaged
-from spintoc.lab.tables.scopes import labview
-from spintoc.lab.tables.table import MAX_BYTES, Table
+from spintoc.lab.tables.table import Table
 from spintoc.lab.tables.text import FileName, open_text
-from spintoc.lab.tables.traces import find_layout, warn_of_blank
+from spintoc.lab.tables.traces import makers_layout, warn_of_blank
 from spintoc.lab.tables.unused import require_no_correction
 from spintoc.runtime.atomic_files import as_path
 from spintoc.units import positive_si, si_unit
@@ -75,7 +74,7 @@ def recorded(
         timing = f"{clock.title}, {said}"
     else:
         timing = clock.title if clock else "the sample rate"
-        if time_unit is not None and not (clock and unit_of(time_unit) == clock.unit):
+        if time_unit is not None and not (clock and _time_unit(time_unit) == clock.unit):
             raise InputError(f"{path} states its times' unit itself. Leave out --time-unit.")
     unit = si_unit(column.kind) if column.kind else column.written
     return Recorded(time, numbers[:, 0], unit, {"time": timing, "signal": column.title})
@@ -85,13 +84,11 @@ def _from_arrays(
     path: Path, recording: Recording, rate: float | None, channel: int | str | None
 ) -> tuple[Layout, Column, Floats]:
     """Return the layout, the chosen column, and its values in SI beside any times, (n, 1 or 2)."""
-    arrays = [array for _, array in recording.columns]
-    columns = [
-        Column(place, name, 0, name_and_unit(name)[1])
-        for place, (name, _) in enumerate(recording.columns)
-    ]
+    named, stated_rate = recording
+    arrays = [array for _, array in named]
+    columns = [Column(at, name, 0, name_and_unit(name)[1]) for at, (name, _) in enumerate(named)]
     clocks = [column for column in columns if is_time(column.label, column.written)]
-    if not clocks and not recording.rate and len(arrays) > 1:
+    if not clocks and not stated_rate and len(arrays) > 1:
         clocks = columns[:1] if np.mean(np.diff(arrays[0]) >= 0) > 0.9 else []  # it rises
     column = _chosen(path, [column for column in columns if column not in clocks], channel)
     if len(clocks) > 1:
@@ -103,7 +100,7 @@ def _from_arrays(
     used = [arrays[each.place] * each.scale for each in (column, *clocks)]
     if len(used[0]) != len(used[-1]) or not np.isfinite(used).all():
         raise InputError(f"{path} lacks some values or times, or they are not finite. Check it.")
-    step = 1.0 if clocks else 1 / _agreed(path, recording.rate, rate)
+    step = 1.0 if clocks else 1 / _agreed(path, stated_rate, rate)
     return Layout(0, 0, next(iter(clocks), None), columns, step=step), column, np.transpose(used)
 
 
@@ -124,7 +121,7 @@ def _from_table(
 ) -> tuple[Layout, Column, Floats]:
     """Return what `_from_arrays` does."""
     layout = _layout(table, rate)
-    columns = [column for column in layout.channels if column.place not in layout.text]
+    columns = [column for column in layout.channels if not column.is_text]
     if channel is None:
         data = table.sample(layout.first_line)
         columns = [c for c in columns if any(row.cell(c.place) for row in data)]
@@ -134,12 +131,8 @@ def _from_table(
         require_understood(clock, table.error, "time")
     columns = [column, clock] if clock else [column]
     values, lines = table.numbers(layout.first_line, columns, layout.width, progress)
-    complete = np.flatnonzero(~np.isnan(values).any(axis=1))
-    if len(complete) < 2:
-        raise InputError(f"{table.path} has fewer than two rows of a signal. Check the file.")
-    rows = slice(complete[0], complete[-1] + 1)
+    rows = table.complete_rows(values, lines, "a signal")
     values, lines = values[rows], lines[rows]
-    table.require_complete(values, lines)
     if clock:
         return layout, column, values
     if layout.width == 1 and values[0, 0] in (len(values) - 1, len(values) - 2):
@@ -147,23 +140,27 @@ def _from_table(
         said = " and ".join(f"{value:g}" for value in values[:heading, 0])
         warn(f"{table.path} starts with its length. The heading {said} is no sample.")
         return layout, column, values[heading:]
-    with open_text(table.path, MAX_BYTES) as file:
+    with open_text(table.path) as file:
         above = [text.strip() for text in itertools.islice(file, lines[0] - 1)]
     # An empty cell is a missing sample. An empty line may be one, unless every other line is.
     blanks = list(itertools.takewhile(is_blank, reversed(above)))
-    missing = complete[0] + blanks.count('""')
+    missing = rows.start + blanks.count('""')
     steps = np.append(1 + blanks.count(""), np.diff(lines))
     for row in np.flatnonzero(steps > steps[1:].min())[:1]:
         warn_of_blank(table, lines[row])
     return layout._replace(start=layout.start + missing * layout.step), column, values
 
 
+def _time_unit(unit: str) -> Unit:
+    known = unit_of(tidy(str(unit)))
+    if not known or known[0] != "time":
+        raise InputError(f"time unit: {unit!r} is unknown. Give s, ms, us or ns.")
+    return known
+
+
 def _in_seconds(path: Path, time: Floats, unit: str | None) -> tuple[Floats, str]:
     if unit is not None:
-        known = unit_of(tidy(str(unit)))
-        if not known or known[0] != "time":
-            raise InputError(f"time unit: {unit!r} is unknown. Give s, ms, us or ns.")
-        return time * known[1], f"in {unit} as given"
+        return time * _time_unit(unit)[1], f"in {unit} as given"
     if (step := np.ptp(time) / (len(time) - 1)) > _SLOWEST_STEP:
         raise InputError(
             f"The times in {path} name no unit, and with steps of {step:.3g} they are hardly "
@@ -175,22 +172,29 @@ def _in_seconds(path: Path, time: Floats, unit: str | None) -> tuple[Floats, str
 
 
 def _layout(table: Table, rate: float | None) -> Layout:
-    top = table.top()
-    if (found := labview.layout(table, top)) and not found.clock:
-        if not rate and abs(math.remainder(1 / found.step, 1)) > 1e-6:
-            warn(f"LabVIEW may have rounded the step of {found.step:g} s. Give --sample-rate.")
-        return found._replace(step=1 / _agreed(table.path, 1 / found.step, rate))
-    if found and rate:
-        raise InputError(f"{table.path} has times in X_Value. Leave out --sample-rate.")
-    if _decimal_commas(table, top[-20:]):
+    if _decimal_commas(table, table.top()[-20:]):
         table.separator = ";"
-        top = table.top()
+    if found := makers_layout(table):
+        return _at_rate(table.path, found, rate)
+    top = table.top()
     lone = all(len(row.cells) == 1 for row in top[-20:])
     if rate or (lone and any(quantity(row.cell(0)) for row in top[-20:])):
         if not rate:
             _suggest_rate(table, top)
         return _untimed(table, top, 1 / _agreed(table.path, None, rate))
-    return find_layout(table)
+    return plain_layout(table, table.top(comments=True))
+
+
+def _at_rate(path: Path, layout: Layout, rate: float | None) -> Layout:
+    """Hold any rate that is given against the times, or the step, that the file states."""
+    if layout.clock and layout.step == 1:
+        if rate:
+            raise InputError(f"{path} has times in {layout.clock.title}. Leave out --sample-rate.")
+        return layout
+    stated = 1 / layout.step
+    if not rate and not math.isclose(stated, round(stated)):
+        warn(f"The step of {layout.step:g} s may have been rounded. Give --sample-rate.")
+    return layout._replace(step=1 / _agreed(path, stated, rate)) if rate else layout
 
 
 def _suggest_rate(table: Table, top: list[Row]) -> None:
@@ -240,8 +244,8 @@ def _untimed(table: Table, top: list[Row], step: float) -> Layout:
         rising = width > 1 and not column.place and not column.label and (steps >= 0).all()
         if is_time(column.label, column.written) or (rising and steps.any()):
             raise InputError(f"{table.path} has times in {column.title}. Leave out --sample-rate.")
-        channels.append(column)
-    return Layout(data[0].line, width, None, channels, text_columns(head, channels), step=step)
+        channels.append(head.as_channel(column))
+    return Layout(data[0].line, width, None, channels, step=step)
 
 
 def _chosen(path: Path, columns: list[Column], channel: int | str | None) -> Column:

@@ -11,19 +11,12 @@ import numpy as np
 from spintoc.aliases import Floats, Ints, Progress
 from spintoc.errors import InputError, warn
 from spintoc.lab.tables.cells import quantity, tidy
-from spintoc.lab.tables.headings import (
-    Column,
-    Head,
-    name_and_unit,
-    require_understood,
-    require_unscaled,
-)
-from spintoc.lab.tables.length import split_length
+from spintoc.lab.tables.headings import Column, Head, name_and_unit, require_understood
 from spintoc.lab.tables.number_blocks import BlockParser
 from spintoc.lab.tables.rows import Row, as_row, find_separator, is_blank, is_comment, split
-from spintoc.lab.tables.text import FileName, checked_file, open_text
+from spintoc.lab.tables.text import LENGTH_NOTE, FileName, Length, open_text, require_format
+from spintoc.runtime.atomic_files import as_path
 
-MAX_BYTES = 4_000_000_000
 MAX_ROWS = 50_000_000
 _HEAD_ROWS = 1000
 _SAMPLE_ROWS = 200  # of data, from which a column's nature is judged
@@ -51,12 +44,14 @@ class Table:
     """A text table with any common encoding, separator and decimal mark, read as a stream."""
 
     def __init__(self, path: FileName) -> None:
-        self.path = checked_file(path, MAX_BYTES)
-        with open_text(path, MAX_BYTES) as file:
+        self.path = as_path(path)
+        with open_text(path) as file:
             start = file.read(1 << 18)
         lines = start.split("\n")[: -1 if len(start) == 1 << 18 else None][: 3 * _HEAD_ROWS]
         comments = [tidy(line) for line in lines if is_comment(line)]
-        self.comments, self._length = split_length(comments)
+        self.comments = [LENGTH_NOTE.sub("", comment) for comment in comments]
+        stated = LENGTH_NOTE.search("\n".join(comments))
+        self._length = Length(int(stated[1]), int(stated[2])) if stated else None
         lines = [line for line in lines if not is_blank(line) and not is_comment(line)]
         if not lines:
             raise InputError(f"{self.path} holds no table. Check that it is the right file.")
@@ -66,6 +61,13 @@ class Table:
     def error(self, line: int, fault: str) -> InputError:
         """Return an error that names a line of the file."""
         return InputError(f"{self.path}, line {line}: {fault}")
+
+    def version(self, kind: str, newest: int) -> int:
+        """Return the version in our title 'spintoc <kind> format 1', if this release knows it."""
+        stated = re.search(rf"spintoc {kind} format (\d+)", " ".join(self.comments).lower())
+        version = int(stated[1]) if stated else 1
+        require_format(version, newest, self.path)
+        return version
 
     def rows(self, first_line: int = 1, *, comments: bool = False) -> Iterator[Row]:
         """Yield the rows from a line on, without blank ones and, unless asked, # comments."""
@@ -115,10 +117,7 @@ class Table:
         One that is not understood is refused, except for the columns in `any_unit`.
         """
         above, row, places = self._heading_row(names, set(names) - set(optional), numeric)
-        if not numeric:
-            found = {key: Column(at, row.cells[at], row.line) for key, at in places.items()}
-            return Header(row.line + 1, len(row.cells), found, Head(above, row, [], [], self.error))
-        below = self.sample(row.line + 1, comments=True)
+        below = self.sample(row.line + 1, comments=True) if numeric else []
         notes = list(
             itertools.takewhile(lambda r: r.commented or not any(map(quantity, r.cells)), below)
         )
@@ -126,9 +125,10 @@ class Table:
         head = Head(above, row, notes, data, self.error)
         self.require_aligned(head)
         found = {key: head.column(place) for key, place in places.items()}
-        for key in found.keys() - set(any_unit):
-            require_understood(found[key], self.error)
-            require_unscaled(found[key], self.error)
+        for key, column in found.items():
+            if numeric and key not in any_unit:
+                require_understood(column, self.error)
+                head.require_unscaled(column)
         return Header([row, *notes][-1].line + 1, len(row.cells), found, head)
 
     def _heading_row(
@@ -176,11 +176,22 @@ class Table:
     def columns(self, header: Header) -> tuple[dict[str, Floats], Ints]:
         """Return a header's columns in SI with no cell empty, and each row's line."""
         values, lines = self.numbers(header.first_line, list(header.columns.values()), header.width)
-        self.require_complete(values, lines)
+        self._require_complete(values, lines)
         return dict(zip(header.columns, values.T, strict=True)), lines
 
-    def require_complete(self, values: Floats, lines: Ints) -> None:
-        """Refuse rows with an empty cell."""
+    def complete_rows(self, values: Floats, lines: Ints, of: str) -> slice:
+        """Return the rows from the first full one to the last, between which none may lack a value.
+
+        `of` says what a row holds, for the message.
+        """
+        full = np.flatnonzero(~np.isnan(values).any(axis=1))
+        if len(full) < 2:
+            raise InputError(f"{self.path} has fewer than two rows of {of}. Check the file.")
+        rows = slice(full[0], full[-1] + 1)
+        self._require_complete(values[rows], lines[rows])
+        return rows
+
+    def _require_complete(self, values: Floats, lines: Ints) -> None:
         for row in np.flatnonzero(np.isnan(values).any(axis=1)):
             raise self.error(lines[row], "a value is missing. Fill it in, or save the data again.")
 
@@ -229,7 +240,7 @@ class Table:
     def _cell_error(self, line: int, fault: str) -> InputError:
         """Return `error`, or else blame a quoted cell that has run on into the lines near by."""
         opens = re.compile(rf'(?:^|[{re.escape(self.separator or " ")}]) *"(?:[^"]|"")*$')
-        with open_text(self.path, MAX_BYTES) as file:
+        with open_text(self.path) as file:
             for at, text in itertools.islice(enumerate(file, 1), max(line - _NOTE_LINES, 0), line):
                 if text.count('"') % 2 and opens.search(text) and not is_comment(text):
                     return self.error(
@@ -259,7 +270,7 @@ class Table:
         self, first_line: int, progress: Progress | None
     ) -> Iterator[tuple[int, list[str]]]:
         size, total = 100, self.path.stat().st_size
-        with open_text(self.path, MAX_BYTES) as file:
+        with open_text(self.path) as file:
             rest = itertools.islice(file, first_line - 1, None)
             while lines := list(itertools.islice(rest, size)):
                 end, last = first_line + len(lines) - 1, lines[-1]

@@ -1,21 +1,34 @@
-"""Opening users' text files, whatever program saved them."""
+"""Opening text files, whatever program saved them; and what our own say of themselves."""
 
 import codecs
 import os
+import re
 from pathlib import Path
-from typing import TextIO, TypeAlias
+from typing import NamedTuple, TextIO, TypeAlias
 
 from spintoc.errors import InputError
 from spintoc.runtime.atomic_files import as_path
 
 FileName: TypeAlias = str | os.PathLike[str]
 
+MAX_BYTES = 4_000_000_000
+LENGTH_NOTE = re.compile(r"\s*\[(\d{1,12}) rows with (\d{1,12}) characters in the last\]", re.I)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+class Length(NamedTuple):
+    """What our tables state, so that one cut short is noticed: rows, and characters in the last."""
+
+    rows: int
+    last_line: int
+
+    def __str__(self) -> str:
+        return f" [{self.rows} rows with {self.last_line} characters in the last]"
 
 
 def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
@@ -26,7 +39,7 @@ def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("spintoc-cp1252", _as_windows_text)
 
 
-def checked_file(path: FileName, most_bytes: int) -> Path:
+def checked_file(path: FileName, most_bytes: int = MAX_BYTES) -> Path:
     """Return the path of a readable file that is not too large."""
     file = as_path(path)
     try:
@@ -44,7 +57,7 @@ def checked_file(path: FileName, most_bytes: int) -> Path:
     return file
 
 
-def open_text(path: FileName, most_bytes: int, newline: str | None = None) -> TextIO:
+def open_text(path: FileName, most_bytes: int = MAX_BYTES, newline: str | None = None) -> TextIO:
     """Open UTF-8, UTF-16, UTF-32 or Windows-1252 text, with or without a byte-order mark."""
     file = checked_file(path, most_bytes)
     with file.open("rb") as raw:

@@ -58,10 +58,10 @@ def read_trace(path: FileName, *, progress: Progress | None = None) -> Trace:
     time give their mean. The limit is 50 million rows and 4 GB.
     """
     table = Table(path)
-    layout = find_layout(table)
+    layout = makers_layout(table) or plain_layout(table, table.top(comments=True))
     require_no_correction(table, layout.first_line, layout.channels)
     names = [column.label or f"CH{place}" for place, column in enumerate(layout.channels, 1)]
-    channels = [column for column in layout.channels if column.place not in layout.text]
+    channels = [column for column in layout.channels if not column.is_text]
     clock = [layout.clock] if layout.clock else []
     other = [c for c in channels if c.written and c.kind != "voltage"]
     if len(other) < len(channels):  # they keep their places, and are refused if asked for
@@ -76,15 +76,12 @@ def read_trace(path: FileName, *, progress: Progress | None = None) -> Trace:
         for row in np.flatnonzero(np.diff(lines, 2))[:1]:
             warn_of_blank(table, lines[row + 1])
         values = np.column_stack([np.arange(len(values)), values])
-    empty = np.isnan(values)
-    used = ~np.asarray(empty.all(axis=0))
-    complete = np.flatnonzero(~empty[:, used].any(axis=1))
-    if len(complete) < 2 or not used[0] or used.sum() < 2:
+    used = ~np.isnan(values).all(axis=0)  # a channel that was switched off is empty throughout
+    if not used[0] or used.sum() < 2:
         raise too_few
-    rows = slice(complete[0], complete[-1] + 1)
-    values, lines = values[rows] if used.all() else values[rows][:, used], lines[rows]
-    table.require_complete(values, lines)
-    time, volts = increasing(values[:, 0], values[:, 1:], lines, table.error)
+    values = values if used.all() else values[:, used]
+    rows = table.complete_rows(values, lines, "time and volts")
+    time, volts = increasing(values[rows, 0], values[rows, 1:], lines[rows], table.error)
     time *= layout.step
     time += layout.start
     live = list(itertools.compress(channels, used[1:]))
@@ -107,11 +104,11 @@ def write_trace(path: FileName, trace: Trace, comment: str) -> None:
     write_table(path, headings, float_rows(np.column_stack([trace.time, trace.volts])), [comment])
 
 
-def find_layout(table: Table) -> Layout:
-    """Return a maker's layout if the file has one, or else the plain one."""
+def makers_layout(table: Table) -> Layout | None:
+    """Return the layout of whichever module in `scopes` knows the file."""
     top = table.top(comments=True)
     for maker in pkgutil.iter_modules(scopes.__path__):
         module = importlib.import_module(f"{scopes.__name__}.{maker.name}")
         if found := module.layout(table, top):
             return found
-    return plain_layout(table, top)
+    return None

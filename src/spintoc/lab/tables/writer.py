@@ -7,8 +7,7 @@ from pathlib import Path
 
 from spintoc.aliases import Floats, Progress
 from spintoc.errors import InputError
-from spintoc.lab.tables.length import Length
-from spintoc.lab.tables.text import FileName
+from spintoc.lab.tables.text import FileName, Length
 from spintoc.runtime.atomic_files import atomic_path
 
 _CHUNK_ROWS, _LINES_AT_ONCE = 20_000, 500

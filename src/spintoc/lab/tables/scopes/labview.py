@@ -26,13 +26,12 @@ def layout(table: Table, top: Sequence[Row]) -> Layout | None:
             if kinds.cell(place).lower() not in ("time", ""):
                 raise table.error(kinds.line, "this is not a signal against time. Save the signal.")
             channels.append(Column(place, name, units.line, units.cell(place)))
-    if any(row.cell(0) for row in data[:1]):
+    found = Layout(names.line + 1, len(names.cells), None, channels)
+    if data and data[0].cell(0):
         require_one_clock(table, data, clocks)
         table.is_remark = lambda text: text[0].isalpha() or text[0] == "*"  # later segments' heads
-        return Layout(
-            names.line + 1, len(names.cells), Column(0, "X_Value", names.line, "s"), channels
-        )
+        return found._replace(clock=Column(0, "X_Value", names.line, "s"))
     step, start = number(steps.cell(1)), number(starts.cell(1))
-    if not step or start is None or len({*steps.cells[1:]}) > 1:
+    if not step or step < 0 or start is None or len({*steps.cells[1:]}) > 1:
         raise table.error(steps.line, "the channels need one Delta_X and X0. Save them with times.")
-    return Layout(names.line + 1, len(names.cells), None, channels, start=start, step=step)
+    return found._replace(start=start, step=step)

@@ -7,7 +7,7 @@ import numpy as np
 
 from spintoc.lab.tables.cells import number, quantity
 from spintoc.lab.tables.headings import Column, Head, name_and_unit, require_understood
-from spintoc.lab.tables.layout import Layout, plain_layout, text_columns
+from spintoc.lab.tables.layout import Layout, plain_layout
 from spintoc.lab.tables.rows import Row
 from spintoc.lab.tables.table import Table
 
@@ -31,7 +31,7 @@ def layout(table: Table, top: Sequence[Row]) -> Layout | None:
 
 def _counted(table: Table, row: Row, below: Row) -> Layout:
     """The first column counts samples, or, from some programs, holds the times themselves."""
-    names = [name_and_unit(cell)[0] for cell in row.cells]
+    names, written = zip(*map(name_and_unit, row.cells), strict=True)
     places = names.index("start"), names.index("increment")
     first = next(place for place, cell in enumerate(below.cells) if cell)
     data = table.sample(below.line + 1)
@@ -42,13 +42,10 @@ def _counted(table: Table, row: Row, below: Row) -> Layout:
         clock = clock._replace(written=below.cells[first], line=below.line)
     require_understood(clock, table.error, "time")
     start, step = (
-        _seconds(
-            table, below.line, below.cell(at), name_and_unit(row.cells[at])[1] or clock.written
-        )
-        for at in places
+        _seconds(table, below.line, below.cell(at), written[at] or clock.written) for at in places
     )
-    channels = [head.column(place) for place in range(first + 1, places[0])]
-    found = Layout(below.line + 1, places[0], clock, channels, text_columns(head, channels))
+    channels = [head.as_channel(head.column(place)) for place in range(first + 1, places[0])]
+    found = Layout(below.line + 1, places[0], clock, channels)
     values = [value for later in data if (value := number(later.cell(first))) is not None]
     if len(values) < 2:
         return found
@@ -74,10 +71,11 @@ def _untimed(
     if not any(names.cells) or name_and_unit(names.cells[0])[0] in ("t", "time", "x"):
         return plain_layout(table, [*top[:at], names, *top[at + 1 :]])
     head = Head([], names, [], data, table.error)
-    channels = [head.column(place) for place in range(len(names.cells))]
+    channels = [head.as_channel(head.column(place)) for place in range(len(names.cells))]
     start, step = (_seconds(table, row.line, settings[key], "") for key in ("t0", "tinc"))
-    text_places = text_columns(head, channels)
-    return Layout(row.line + 1, len(channels), None, channels, text_places, start, step)
+    if step <= 0:
+        raise table.error(row.line, "tInc is not above zero. Save the file again from the scope.")
+    return Layout(row.line + 1, len(channels), None, channels, start, step)
 
 
 def _seconds(table: Table, line: int, cell: str, unit: str) -> float:
