@@ -292,3 +292,10 @@ def test_a_pulse_works_as_its_waveform_and_an_array_is_refused(call):
 def test_natural_slips(call):
     with pytest.raises(InputError):
         call()
+
+
+@pytest.mark.parametrize("unit", ["mhz", "msps"])
+def test_a_lower_case_m_in_a_rate_is_neither_mega_nor_milli(unit):
+    assert to_si(f"2 {unit.capitalize()}", "frequency", "rate") == 2e6
+    with pytest.raises(InputError, match=unit):
+        to_si(f"2 {unit}", "frequency", "rate")

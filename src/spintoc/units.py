@@ -30,6 +30,9 @@ _PREFIXES = {"p": -12, "n": -9, "u": -6, "m": -3, "": 0, "k": 3, "K": 3, "M": 6,
 _NUMBER = re.compile(r"\s*([+-]?(?:\d+[.,]?\d*|[.,]\d+))(?:[eE]([+-]?\d{1,4}))?\s*(.*?)\s*")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _RAISED = re.compile(r"(?<=\d)(?=[⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻])")
+# Without mhz and msps, in which the m may be mega or milli.
+_CASUAL_RATES = {"hz": 0, "khz": 3, "Khz": 3, "Mhz": 6}
+_CASUAL_RATES |= {"sps": 0, "ksps": 3, "Ksps": 3, "Msps": 6, "Gsps": 9}
 _GAUSS = -4  # Pint keeps the gauss in the Gaussian system and will not turn it into tesla
 
 
@@ -50,7 +53,7 @@ _DIMENSIONS: dict[Kind, _Dimension] = {
     "frequency": _Dimension(
         "Hz",
         "221.9Hz or 10MHz",
-        _prefixed("Hz", "Sa/s", "S/s", "sps") | {"hz": 0, "khz": 3, "Khz": 3, "Mhz": 6},
+        _prefixed("Hz", "Sa/s", "S/s") | _CASUAL_RATES,
     ),
     "voltage": _Dimension("V", "0.6V or 600mV", _prefixed("V")),
     "fraction": _Dimension("", "2% or 0.02", {"": 0, "%": -2, "ppm": -6}),

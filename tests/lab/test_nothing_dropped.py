@@ -202,3 +202,14 @@ def test_a_designs_other_keys(tmp_path):
     (tmp_path / "d.json").write_text(json.dumps(stored | {"repeat": 3}))
     with pytest.raises(InputError, match="'repeat'"):
         lab.load_design(tmp_path / "d.json")
+
+
+@pytest.mark.parametrize("unit", ["mhz", "msps", "msa/s"])
+def test_a_rate_in_lower_case_is_not_taken_for_millihertz(saved, unit):
+    with pytest.raises(InputError, match="mega or milli"):
+        lab.read_waveform(saved(f"# sample rate: 1 {unit}\ntime_s,bx_T,by_T,bz_T\n0,0,0,0\n"))
+
+
+def test_a_pasted_code_fence_is_no_gate_pair(saved):
+    pairs = read_gate_pairs(saved("```csv\ngate1,gate2\nx90,I\n```\n"))
+    assert (pairs.lines, pairs.faults) == ([3], {})

@@ -65,6 +65,7 @@ def test_arrays():
     [
         ({"y": VALUES}, {}, "--sample-rate"),
         ({"y": VALUES, "rate_Hz": 500}, {"sample_rate": 1000}, "states a rate of 500"),
+        ({"y": VALUES, "fs_mhz": 2}, {}, "mega or milli"),
         ({"t": TIME, "y": VALUES}, {"sample_rate": 500}, "has times"),
         ({"time_s": TIME, "a": VALUES, "b": VALUES}, {}, "--channel, one of 'a', 'b'"),
         ({"time_s": TIME, "y": VALUES[1:]}, {}, "lacks some values"),
@@ -207,3 +208,30 @@ def test_a_table_lists_folders_and_binary_files(rng):
     Path("sweep.csv").write_text("volts,file\n1,a\n2,\n")
     with pytest.raises(InputError, match="line 3: there is no signal file"):
         lab.read_sweep("sweep.csv")
+
+
+@pytest.mark.parametrize(
+    ("head", "row"),
+    [
+        ("X,CH1,Start,Increment\nSequence,mV,-1,2e-3", "{n},{y}"),
+        ("CH1mV,t0 = -1, tInc = 2e-3", "{y},"),
+    ],
+)
+def test_a_given_rate_is_held_against_a_scopes_step(head, row):
+    rows = (row.format(n=n, y=y) for n, y in enumerate(COUNTS))
+    Path("s.csv").write_text("\n".join([head, *rows]))
+    assert_reads("s.csv", 1e-3 * COUNTS, TIME - 1)
+    assert_reads("s.csv", 1e-3 * COUNTS, np.arange(512) / 501 - 1, sample_rate=501)
+    with pytest.raises(InputError, match="states a rate of 500 Hz"):
+        lab.read_signal("s.csv", sample_rate=1000)
+    with pytest.raises(InputError, match=r"time-unit|'furlong' is unknown"):
+        lab.read_signal("s.csv", time_unit="furlong")
+    Path("s.csv").write_text(Path("s.csv").read_text().replace("2e-3", "0"))
+    with pytest.raises(InputError, match="Save the file again"):
+        lab.read_signal("s.csv")
+
+
+@pytest.mark.parametrize(("unit", "size"), [("P T", 1e-12), ("N T", 1e-9), ("U V", 1e-6)])
+def test_a_unit_that_title_case_has_split_keeps_its_prefix(unit, size):
+    Path("s.csv").write_text("\n".join([f"Signal {unit}", *map(str, COUNTS)]))
+    assert_reads("s.csv", size * COUNTS, sample_rate=500)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
+from zipfile import ZipFile
 
 import numpy as np
 
@@ -167,10 +168,10 @@ def _stored_arrays(path: Path) -> tuple[dict[str, Any], list[str]]:
             stored = loadmat(file, variable_names=_ARRAYS)
             names = [name for name, *_ in whosmat(file)]
         else:
+            if sum(member.file_size for member in ZipFile(file).infolist()) > MAX_BYTES:
+                raise ValueError("it unpacks to over 4 GB")
             stored = np.lib.npyio.NpzFile(file, allow_pickle=False)
             names = list(stored)
-            if sum(member.file_size for member in stored.zip.infolist()) > MAX_BYTES:
-                raise ValueError("it unpacks to over 4 GB")
         used = {name: np.asarray(stored[name]) for name in names if name in _ARRAYS}
     return used, [name for name in names if name not in used]
 

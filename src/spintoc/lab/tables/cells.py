@@ -4,6 +4,7 @@ import math
 import re
 from typing import TypeAlias
 
+from spintoc.errors import InputError
 from spintoc.units import Kind, plain_text
 
 Unit: TypeAlias = tuple[Kind, float]  # what it measures, and its size in SI
@@ -83,6 +84,13 @@ def unit_of(text: str) -> Unit | None:
 def looks_like_unit(text: str) -> bool:
     """Say whether a word is a unit, be it one that `unit_of` knows or one such as 'mA'."""
     return _bare(text) in _UNITS or _FOREIGN.fullmatch(_bare(text)) is not None
+
+
+def in_hertz(unit: str) -> str:
+    """Spell a sample rate's unit, such as 'KHZ' or 'MSa/s', as `to_si` takes it."""
+    if unit[0] == "m" and unit != "mHz":
+        raise InputError(f"the m in {unit!r} may be mega or milli. Write MHz or mHz.")
+    return re.sub(r"hz|sa?/s|sps", "Hz", unit, flags=re.IGNORECASE)
 
 
 def _bare(text: str) -> str:

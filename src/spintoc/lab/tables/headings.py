@@ -22,6 +22,8 @@ _AXIS_NOTE = re.compile(r"(?:coil )?b?[xyz](?:[ -](?:coil|axis))?", re.IGNORECAS
 _NAME_ONLY = re.compile(
     r"(?:ch|chan|channel|kanal|input|coil|probe)[\W_]*[a-h]|(?!t|zeit|elapsed).+[\W_]min", re.I
 )
+# Title case turns signal_mV into 'Signal M V', and bx_uT into 'Bx U T'.
+_SPLIT_UNIT = re.compile(r"(?<=\w )([MUN](?= V$)|[MUNPF](?= T$)) ")
 _NODE_VOLTAGE = re.compile(r"v\((\w+)\)", re.IGNORECASE)  # as circuit simulators write it
 _SETTING = re.compile(r"label|name|source|probe|coupling|atten|note|comment|remark", re.IGNORECASE)
 _UNIT_IN_NOTE = re.compile(
@@ -161,7 +163,7 @@ class Head(NamedTuple):
 
 def name_and_unit(cell: str) -> tuple[str, str]:
     """Split a heading such as 'Time (ms)' into a bare lower-case name and the unit as written."""
-    cell = re.sub(r"(?<=\w) M V$", " mV", cell[:200])  # as title case leaves signal_mV
+    cell = _SPLIT_UNIT.sub(lambda split: split[1].lower(), cell[:200])
     if (node := _NODE_VOLTAGE.fullmatch(cell)) and not looks_like_unit(node[1]):
         return _plain(cell), ""
     if factor := _FACTOR.search(cell):  # as in 'Time x 1e-6 (s)'

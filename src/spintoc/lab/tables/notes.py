@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 
 from spintoc.errors import InputError, warn
-from spintoc.lab.tables.cells import looks_like_unit, may_be_thousands, number, unit_of
+from spintoc.lab.tables.cells import in_hertz, looks_like_unit, may_be_thousands, number, unit_of
 from spintoc.lab.tables.rows import Row
 from spintoc.lab.tables.table import Table
 from spintoc.units import Kind, positive_si
@@ -23,7 +23,7 @@ _VALUE = re.compile(
 )
 # More of the number follows in '1/2', '1 ms 500 us', '2 x 5' and '(10 us): 50'.
 _GOES_ON = re.compile(r"\s*(?:[-+*/^×:]|x|to|[)\]]\W*)?\s*\.?\d")
-_RATE = re.compile(r"([kMG]?)(?:hz|sa?/s|sps)", re.IGNORECASE)
+_RATE = re.compile(r"[kMG]?(?:hz|sa?/s|sps)", re.IGNORECASE)
 
 
 def noted(table: Table, kind: Kind, above: Sequence[Row] = ()) -> float | None:
@@ -82,8 +82,8 @@ def _value(text: str, kind: Kind, separator: str | None) -> float:
 
 
 def _in_si(size: float, unit: str, kind: Kind) -> float:
-    if kind == "frequency" and (rate := _RATE.fullmatch(unit)):
-        return positive_si(f"{abs(size)!r} {rate[1]}Hz", kind, "the rate", or_zero=True)
+    if kind == "frequency" and _RATE.fullmatch(unit):
+        return positive_si(f"{abs(size)!r} {in_hertz(unit)}", kind, "the rate", or_zero=True)
     if (known := unit_of(unit)) and known[0] == kind:
         return size * known[1]
     raise InputError(f"{unit!r} is no unit of {kind}.")

@@ -11,7 +11,7 @@ import numpy as np
 
 from spintoc.aliases import Floats
 from spintoc.errors import InputError, warn
-from spintoc.lab.tables.cells import number
+from spintoc.lab.tables.cells import in_hertz, number
 from spintoc.lab.tables.text import checked_file, open_text
 from spintoc.lab.tables.unused import check_unused_keys
 from spintoc.units import positive_si
@@ -86,7 +86,7 @@ def _arrays(path: Path, stored: dict[str, Any]) -> Recording:
         elif rate := _RATE.fullmatch(name):
             if not rate[1]:
                 warn(f"The rate {name!r} names no unit, and is taken as hertz. Call it {name}_Hz.")
-            rates.add(positive_si(f"{array} {(rate[1] or 'Hz')[:-2]}Hz", "frequency", name))
+            rates.add(positive_si(f"{array} {in_hertz(rate[1] or 'Hz')}", "frequency", name))
         else:
             unused.append(name)
     if len(rates) > 1:

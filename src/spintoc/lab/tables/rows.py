@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from spintoc.lab.tables.cells import looks_like_unit, number, tidy
 
-_BLANK = ' \t\r\n\0\x1a,;|"\xa0'
+_BLANK = ' \t\r\n\0\x1a,;|"`\xa0'
 # Not a comment: a name like #1, or a spreadsheet's #DIV/0!, #N/A or overflowing ####.
 _COMMENT = re.compile(r"#(?!\d|#+[,;\t]\s*[-+.\d]|[A-Z/0]+[!?]|N/A|NV\b)")
 # Between spaces, 'Time (s)', 'Time in s', 'Time / s' and 'CH 1' each stay one cell.
@@ -29,7 +29,7 @@ class Row(NamedTuple):
 
 
 def is_blank(text: str) -> bool:
-    """Say whether a line holds nothing but separators."""
+    """Say whether a line holds nothing but separators, or the ``` that closes pasted text."""
     return not text.lstrip(_BLANK)
 
 

@@ -76,7 +76,7 @@ def read_trace(path: FileName, *, progress: Progress | None = None) -> Trace:
         for row in np.flatnonzero(np.diff(lines, 2))[:1]:
             warn_of_blank(table, lines[row + 1])
         values = np.column_stack([np.arange(len(values)), values])
-    used = ~np.isnan(values).all(axis=0)  # a channel that was switched off is empty throughout
+    used = ~np.asarray(np.isnan(values).all(axis=0))  # a channel that was switched off is empty
     if not used[0] or used.sum() < 2:
         raise too_few
     values = values if used.all() else values[:, used]
