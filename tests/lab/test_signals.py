@@ -182,6 +182,25 @@ def test_spikes_hide_no_line_and_invent_none(added):
         assert abs(line.frequency - order * made.coupling) < 4 * line.frequency_sigma < 0.15
 
 
+@pytest.mark.parametrize(
+    ("place", "size"), [(2000, 1e7), (2000, -(2.0**31)), (2000, 9.9e37), (20, 1e3), (60, 1e3)]
+)
+def test_a_spike_however_large_or_early_costs_no_precision(noise, place, size):
+    values = ringing(33) + noise
+    (clean,) = lab.fit_signal(TIME, values).lines
+    values[place] = size
+    with pytest.warns(SpintocWarning, match=f"1 spike.* at sample {place + 1}:"):
+        (line,) = lab.fit_signal(TIME, values).lines
+    assert line.frequency == pytest.approx(clean.frequency, abs=clean.frequency_sigma)
+    assert line.frequency_sigma == pytest.approx(clean.frequency_sigma, rel=0.1)
+
+
+@pytest.mark.slow
+def test_lines_that_come_into_step_early_make_no_spike(noise):
+    values = sum(ringing(11 * k, lifetime=0.3, phase=0) for k in range(1, 13))
+    assert lab.fit_signal(TIME[:1500], (values + noise / 5)[:1500]).disturbed == ()
+
+
 def chirp(middle, size):
     late = TIME - middle
     return size * np.exp(-((late / 0.1) ** 2)) * np.cos(2 * np.pi * (100 + 80 * late) * late)

@@ -12,6 +12,7 @@ from spintoc.lab.signals.model import SignalModel
 
 _CLEAR = 100.0  # ten standard deviations
 _MOST_CUT = 0.4  # of the record
+_EARLY, _SPIKE = 100, 4  # samples within which a broad line, and a spike, may be over
 
 
 def cut_disturbance(model: SignalModel, white: Floats, line_score: float) -> bool:
@@ -20,10 +21,11 @@ def cut_disturbance(model: SignalModel, white: Floats, line_score: float) -> boo
 
     # Many close lines also make bursts as they beat, so the first cut needs a wide margin.
     margin = 1.0 if model.kept.all() else 0.45
+    spared = _SPIKE if _has_lone_spike(white[: 3 * _EARLY]) else _EARLY
     best, least = None, margin * max(_CLEAR, 3 * line_score)
     for width in (4**power for power in range(12) if 4**power <= len(white) / 8):
         starts, scores = _bursts(model, white, width)
-        early = starts < max(width, 100)  # a broad line may be over this soon
+        early = starts < max(width, spared)
         least = max(least, scores[early].max())
         if (top := scores[~early].max(initial=0)) > least:
             least = top
@@ -59,6 +61,13 @@ def cut_late_start(model: SignalModel, white: Floats) -> bool:
     # A filter takes as long again to settle.
     model.leave_out(model.noise.places <= delay + min(delay, len(white) // 50))
     return True
+
+
+def _has_lone_spike(white: Floats) -> bool:
+    """Say whether one place towers over all others. Lines that come into step do so repeatedly."""
+    top = abs(white).argmax()
+    elsewhere = abs(np.arange(len(white)) - top) > _SPIKE
+    return bool(top > _SPIKE and abs(white[top]) > 3 * abs(white[elsewhere]).max())
 
 
 def _bursts(model: SignalModel, white: Floats, width: int) -> tuple[np.ndarray, Floats]:

@@ -58,16 +58,14 @@ class SignalModel:
 
     def __init__(self, sampling: Sampling, values: Floats) -> None:
         self.start = float(next(iter(sampling.clocks.values()))[0])
-        self.values = values - np.median(values)
+        self._raw, self.values = values, values - np.median(values)
         self.parts: dict[Part, Floats] = {}  # each with its curve
         self.work = 0  # derivatives taken so far
         found = stiffest_baselines([t - self.start for t in sampling.clocks.values()], self.values)
         self._baselines, pieces = dict(zip(sampling.clocks, found, strict=True)), found[0].pieces
         self.clock = next(iter(self._baselines))
         self.noise = Noise(sampling.places, sampling.step, pieces)
-        peaks = abs(self.noise.spectrum(self.residual()))[self.noise.frequency > self.noise.lowest]
-        rounding = (1e-13 * abs(values).max() + 3e-9 * np.ptp(values)) * len(values)
-        self.noise.floor = self._floor = max(_BELOW_PEAK * peaks.max(), rounding)
+        self.noise.floor = self._floor = self._least_noise()
         self.noise.measure(self.residual())
         self.reweigh()
 
@@ -123,7 +121,7 @@ class SignalModel:
         jumps = choices[-1] if costs[-1] < costs[0] - 30 else old.jumps
         for name, other in self._baselines.items():
             self._baselines[name] = Baseline(other.time, other.pieces, kept, jumps)
-        self.noise.count = int(kept.sum())
+        self.noise.count, self._floor = int(kept.sum()), self._least_noise()
         self.reweigh()
 
     def reweigh(self) -> None:
@@ -184,6 +182,14 @@ class SignalModel:
             if gained < slight and (damping < 1e-3 or not gained):
                 break
         return PartialFit(old, new, cost(new, rest, prior) + occam, information, rest)
+
+    def _least_noise(self) -> float:
+        """Return the noise to assume in any case. What is cut out of the record has no say."""
+        sizes = abs(self.noise.spectrum(self.baseline.removed(self.values)))
+        highest = sizes[self.noise.frequency > self.noise.lowest].max()
+        raw = self._raw[self.kept]
+        rounding = (1e-13 * abs(raw).max() + 3e-9 * np.ptp(raw)) * len(raw)
+        return max(_BELOW_PEAK * highest, rounding)
 
     def _frequencies(self, parts: Sequence[Part]) -> Floats:
         each = [p.frequency * np.array(p.orders if isinstance(p, Mains) else [1]) for p in parts]
