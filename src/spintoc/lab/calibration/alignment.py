@@ -8,6 +8,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.optimize import least_squares
+from scipy.signal import correlate
 
 from spintoc.aliases import Floats, Ints, OneOrEach
 from spintoc.errors import InputError
@@ -68,11 +70,6 @@ def bursts(waveform: Waveform) -> Ints:
     return np.flatnonzero(np.diff(on, prepend=False, append=False)).reshape(-1, 2)
 
 
-def longest_burst(waveform: Waveform) -> float:
-    """Return the seconds of the longest pulse, against which an error of timing is judged."""
-    return float(np.diff(bursts(waveform)).max()) * waveform.step
-
-
 def field_channels(
     traces: Trace | Sequence[Trace],
     scale: OneOrEach,
@@ -86,10 +83,9 @@ def field_channels(
             "The scope's tesla per volt is not known for all three axes. Give it, or measure it "
             "with `spintoc calibrate response --step`."
         )
-    files = list(traces) if isinstance(traces, list | tuple) else [traces]
-    if not files or not all(isinstance(trace, Trace) for trace in files):
+    sources: list[Any] = list(traces) if isinstance(traces, list | tuple) else [traces]
+    if not sources or not all(isinstance(trace, Trace) for trace in sources):
         raise InputError("traces: give what spintoc.read_trace returns, or a list of three such.")
-    sources = [trace for trace in files if isinstance(trace, Trace)]
     single, present = len(sources) == 1, np.flatnonzero(coils).tolist()
     count = min(len(sources[0].channels), 3) if single else len(sources)
     if channels is not None:
@@ -137,8 +133,6 @@ def aligned(channel: Channel, design: Waveform, index: int) -> tuple[float, floa
     Delays say nothing of either, and only add noise. So they are cut out of the fit, whose
     resolution and starting point are set by the pulses' length.
     """
-    from scipy.optimize import least_squares
-
     pulses, axis = bursts(design), AXES[index]
     longest = int(np.diff(pulses).max())
     mostly_off = np.diff(pulses).sum() * design.step < np.ptp(channel.time) / 4
@@ -179,8 +173,6 @@ def aligned(channel: Channel, design: Waveform, index: int) -> tuple[float, floa
 
 def _rough_start(level: Channel, design: Waveform, index: int) -> float:
     """Return the scope time at which the design's axis correlates best with the trace."""
-    from scipy.signal import correlate
-
     parts = math.ceil(_FEWEST_STEPS / len(design))
     intended, step = np.repeat(design.field[:, index], parts), design.step / parts
     steps = float(np.ptp(level.time)) / step

@@ -73,17 +73,13 @@ class CoilFit:
             if np.isfinite(scale := before.scope_tesla_per_volt[k] * change):
                 own["scope_tesla_per_volt"] = format_si(scale, "T/V", 7), "scaled with the gain"
             found |= {f"chain.{AXES[k]}.{key}": value for key, value in own.items()}
-        field_sigmas = ", ".join(format_si(b, "T", 2) for b in self.residual_field_sigma)
+        crosstalk_note = f"+- {self.crosstalk_sigma.max():.2g} or less"
+        field = [format_si(b, "T", 4) for b in self.residual_field]
+        field_note = "+- " + ", ".join(format_si(b, "T", 2) for b in self.residual_field_sigma)
         return found | {
-            "chain.crosstalk": (
-                self.crosstalk.round(7).tolist(),
-                f"+- {self.crosstalk_sigma.max():.2g} or less",
-            ),
+            "chain.crosstalk": (self.crosstalk.round(7).tolist(), crosstalk_note),
             "chain.diode_compensated": True,
-            "sample.residual_field": (
-                [format_si(b, "T", 4) for b in self.residual_field],
-                f"+- {field_sigmas}",
-            ),
+            "sample.residual_field": (field, field_note),
         }
 
 

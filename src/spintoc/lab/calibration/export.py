@@ -106,11 +106,10 @@ def to_voltages(
     elif coupled and not has_drift(purpose.designed_for.system):  # the target was named here
         sample = system.changed(relaxation_time=None)
         purpose = replace(purpose, designed_for=replace(purpose.designed_for, system=sample))
-    drive = (
-        predistorted(waveform, setup)
-        if predistort
-        else Predistorted(setup.chain.to_volts(waveform.field))
-    )
+    if predistort:
+        drive = predistorted(waveform, setup)
+    else:
+        drive = Predistorted(setup.chain.to_volts(waveform.field))
     before, after = _padding(drive.volts, sparing=coupled)
     exact = Voltages(np.pad(drive.volts, ((before, after), (0, 0))), rate)
     exact.require_playable(setup.peak_volts, "step")
@@ -119,16 +118,10 @@ def to_voltages(
     _warn_of_silence(exact)
     start, end = np.add(purpose.gate_window or (0, waveform.duration), before / rate + drive.delay)
     limits = _tightest(waveform, setup.limits, purpose.limits)
-    voltages = Voltages(
-        quantised_within(exact, setup, limits, drive.tail + after),
-        rate,
-        replace(
-            purpose,
-            exported_for=setup,
-            predistorted=predistort or purpose.predistorted,
-            gate_window=(float(start), float(end)) if coupled else None,
-        ),
-    )
+    undone = predistort or purpose.predistorted
+    window = (float(start), float(end)) if coupled else None
+    purpose = replace(purpose, exported_for=setup, predistorted=undone, gate_window=window)
+    voltages = Voltages(quantised_within(exact, setup, limits, drive.tail + after), rate, purpose)
 
     asked, bench = voltages.past_the_diodes(setup), setup.past_the_diodes()
     played = simulated(asked, bench, goal)
@@ -145,8 +138,8 @@ def to_voltages(
     if not coupled:
         return found
     # A field that was made to follow the design, or to end at rest, has no ring-down to wait for.
-    undone = predistort or purpose.predistorted or waveform.ends_at_rest
-    window = float(start), float(end) + (0.0 if undone else bench.chain.ring_down)
+    ring_down = 0.0 if undone or waveform.ends_at_rest else bench.chain.ring_down
+    window = float(start), float(end) + ring_down
     own = float(infidelities(system, played.field, goal, start=window[0], until=window[1])[0])
     complete = bench.chain.complete_at(asked)
     padded = float(infidelities(system, played.field, goal, until=complete)[0])

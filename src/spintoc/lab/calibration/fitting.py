@@ -1,7 +1,5 @@
 """What the calibration fits share."""
 
-from typing import Any
-
 import numpy as np
 
 from spintoc.aliases import Floats
@@ -26,14 +24,15 @@ def require_pair(first: Floats, second: Floats, names: str, fewest: int) -> None
         )
 
 
-def standard_errors(fit: Any) -> Floats:
-    """Return the uncertainties of a `least_squares` result, taking its misfit for white noise."""
-    points, unknowns = fit.jac.shape
-    _, strengths, directions = np.linalg.svd(fit.jac, full_matrices=False)
-    spread = np.linalg.norm(directions / np.maximum(strengths, 1e-100)[:, None], axis=0)
-    return spread * np.sqrt(2 * fit.cost / (points - unknowns))
+def independent_errors(jacobian: Floats) -> Floats:
+    """Return changes of the unknowns, as rows, that a white noise of size 1 makes independently.
+
+    Their outer products sum to the covariance, so each column's norm is a standard uncertainty.
+    """
+    _, strengths, directions = np.linalg.svd(jacobian, full_matrices=False)
+    return directions / np.maximum(strengths, 1e-30)[:, None]
 
 
-def entry(value: float, sigma: float, unit: str) -> tuple[str, str]:
+def entry(value: float, sigma: float, unit: str, digits: int = 7) -> tuple[str, str]:
     """Return a result and its uncertainty as `update_setup` takes them."""
-    return format_si(value, unit, 7), f"+- {format_si(sigma, unit, 2)}"
+    return format_si(value, unit, digits), f"+- {format_si(sigma, unit, 2)}"

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.optimize import least_squares
 
 from spintoc.aliases import Complexes, Floats, QuantitiesLike, QuantityLike
 from spintoc.errors import InputError, warn
 from spintoc.hardware.chain import dead_zone
-from spintoc.lab.calibration.fitting import entry, require_pair, standard_errors
+from spintoc.lab.calibration.fitting import entry, independent_errors, require_pair
 from spintoc.sim.dc_sweeps import lines_after, sweep_harmonics
 from spintoc.spins.system import SpinSystem, as_system
 from spintoc.units import format_si, positive_si, si_array
@@ -58,12 +60,11 @@ class GainFit:
 
     def entries(self) -> dict[str, Any]:
         """Return the result as `update_setup` takes it."""
+        axis = f"chain.{self.axis}"
         return {
-            f"chain.{self.axis}.tesla_per_volt": entry(
-                self.tesla_per_volt, self.tesla_per_volt_sigma, "T/V"
-            ),
-            f"chain.{self.axis}.diode_drop": entry(self.diode_drop, self.diode_drop_sigma, "V"),
-            f"chain.{self.axis}.gain_error": 0.0,
+            f"{axis}.tesla_per_volt": entry(self.tesla_per_volt, self.tesla_per_volt_sigma, "T/V"),
+            f"{axis}.diode_drop": entry(self.diode_drop, self.diode_drop_sigma, "V"),
+            f"{axis}.gain_error": 0.0,
             "chain.diode_compensated": True,
         }
 
@@ -89,9 +90,6 @@ def fit_gain(
     magnetometer's axis. They would pass for a diode drop, so both shares are fitted too. The last
     fit also lets the couplings act during each pulse.
     """
-    from scipy.interpolate import CubicSpline
-    from scipy.optimize import least_squares
-
     axis, seconds = AXES[axis_index(axis)], positive_si(duration, "time", "pulse duration")
     system = as_system(system)
     v = si_array(volts, "voltage", "volts")
@@ -140,10 +138,8 @@ def fit_gain(
             scales = shapes @ y[thin] / size / (np.sum(shapes**2, axis=1) + 1e-300)
             costs = np.sum((scales[:, None] * shapes - y[thin] / size) ** 2, axis=1)
             starts += [(costs[k], signed, (turn, drops[k], scales[k])) for k in costs.argsort()[:3]]
-    fits = [
-        (fitted(hard, [*start, 0.05, 0.05], signed), signed)
-        for _, signed, start in sorted(starts)[:16]
-    ]
+    likeliest = sorted(starts)[:16]
+    fits = [(fitted(hard, [*start, 0.05, 0.05], signed), signed) for _, signed, start in likeliest]
     rough, signed = min(fits, key=lambda pair: pair[0].cost)
     # The best is refined with J acting in the pulses, and with shares of any phase, as those of a
     # split line are. Either one, left out, passes for an error of about 0.1 % in the gain.
@@ -152,17 +148,15 @@ def fit_gain(
     exact = CubicSpline(angles, lines_after(system, axis, transfer, angles / fastest, seconds))
     best = fitted(exact, [*rough.x, 0.0, 0.0], signed)
     turn, drop, scale = best.x[:3]
-    sigma = standard_errors(best)
+    noise = math.sqrt(2 * best.cost / (len(best.fun) - len(best.x)))  # the misfit, taken as white
+    sigma = noise * np.linalg.norm(independent_errors(best.jac), axis=0)
     residual = math.sqrt(2 * best.cost / len(v))
     if residual > 0.1 or sigma[0] > 0.05 * turn:
+        of_unit = f" The amplitudes reach {reach:g} V: if they are in mV, head them so."
         raise InputError(
             f"The {axis} sweep does not fix a gain (misfit {residual:.0%} of the signal). Check "
             "the axis and the sample, and sweep from 0 V over at least one period of the signal "
-            "with eight or more points to a period."
-            + (
-                f" The amplitudes reach {reach:g} V: if they are in mV, head them so."
-                * bool(reach > _LIKELY_VOLTS[1])
-            )
+            "with eight or more points to a period." + (of_unit if reach > _LIKELY_VOLTS[1] else "")
         )
     for rival, _ in fits:
         apart = abs(rival.x[:2] - rough.x[:2]) > 5 * sigma[:2] + [0.01 * turn, 0.02]

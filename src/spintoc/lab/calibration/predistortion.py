@@ -1,6 +1,7 @@
 """The drive that makes the field follow a design in spite of the chain."""
 
 import math
+from bisect import bisect
 from typing import NamedTuple
 
 import numpy as np
@@ -60,20 +61,18 @@ def predistorted(waveform: Waveform, setup: Setup) -> Predistorted:
             drive += (lag - delay) * np.diff(drive, axis=0, prepend=0.0)
         return chain.to_volts(against_eddies.filtered(drive.real.copy(), rate))
 
-    too_short, enough = -1, math.ceil(len(waveform) / 4)
-    needed = abs(volts_for(enough)).max()
-    if needed > peak_volts:
+    def volts_needed(half_width: int) -> float:
+        return float(abs(volts_for(half_width)).max())
+
+    slowest = math.ceil(len(waveform) / 4)
+    if (needed := volts_needed(slowest)) > peak_volts:
         raise InputError(
             f"The voltage limit of {peak_volts:g} V forbids pre-distortion: even with the slowest "
             f"useful edges the drive needs {needed:.3g} V. Design for a lower max field, or "
             "design with the set-up, which shapes the pulse for the chain without more voltage."
         )
-    while enough - too_short > 1:
-        middle = (enough + too_short) // 2
-        if abs(volts_for(middle)).max() <= peak_volts:
-            enough = middle
-        else:
-            too_short = middle
+    faster = range(slowest - 1, -1, -1)  # half-widths, in order of the volts that they need
+    enough = slowest - bisect(faster, peak_volts, key=volts_needed)
     delay = (order * enough + spare + float(kept.sum())) * waveform.step
     return Predistorted(volts_for(enough), (2 * enough + 1) * waveform.step, delay, tail)
 

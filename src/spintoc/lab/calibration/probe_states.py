@@ -75,10 +75,9 @@ class Probe:
         by_coils = np.einsum("ai,sj->ijsa", np.eye(3), drive).reshape(9, -1, 3)
         changes = np.concatenate([by_coils, np.einsum("aj,sj->jsa", coils, per_drop)])
         hamiltonians = model.free - drive @ coils.T @ model.moment
+        by_block = map(blocks.split, (hamiltonians, model.moment, start))
         found = []
-        for h, moment, x in zip(
-            *map(blocks.split, (hamiltonians, model.moment, start)), strict=True
-        ):
+        for h, moment, x in zip(*by_block, strict=True):
             whole, integrals = _propagated(h, moment, self.seconds)
             generators = np.tensordot(changes, integrals, 2)
             moved = np.concatenate([[x], 1j * (generators @ x - x @ generators)])

@@ -32,24 +32,22 @@ def quantised_within(voltages: Voltages, setup: Setup, limits: Limits, tail: int
         field = setup.chain.from_volts(volts)
         return np.column_stack([np.linalg.norm(field, axis=1), abs(field)])
 
-    best = np.round(wanted / np.where(steps > 0, steps, np.inf)) * steps + 0.0
+    codes = wanted / np.where(steps > 0, steps, np.inf)  # not yet whole
+    best = np.round(codes) * steps + 0.0
     fade = slice(len(wanted) - tail, None)
-    lower = np.floor(wanted[fade] / np.where(steps > 0, steps, np.inf)) * steps
-    low, asked, high = dead_zone(
-        np.array([lower, wanted[fade], lower + steps]), setup.chain.diode_drop
-    )
+    lower = np.floor(codes[fade]) * steps
+    drop = setup.chain.diode_drop
+    low, asked, high = (dead_zone(volts, drop) for volts in (lower, wanted[fade], lower + steps))
     share = (asked - low) / np.where(high > low, high - low, np.inf)
     best[fade] = lower + steps * np.diff(np.round(np.cumsum(share, axis=0)), axis=0, prepend=0.0)
     allowed = np.maximum(sizes(wanted), bounds)
     rows = np.flatnonzero((sizes(best) > allowed).any(axis=1))
-    exact = wanted[rows] / np.where(steps > 0, steps, np.inf)
-    inner, outer = np.floor(abs(exact) + 1e-9), np.ceil(abs(exact) - 1e-9)
+    inner, outer = np.floor(abs(codes[rows]) + 1e-9), np.ceil(abs(codes[rows]) - 1e-9)
     least = np.full(len(rows), np.inf)
     for outward in itertools.product((False, True), repeat=3):
-        corner = np.sign(exact) * np.where(outward, outer, inner) * steps + 0.0
+        corner = np.sign(codes[rows]) * np.where(outward, outer, inner) * steps + 0.0
         miss = np.linalg.norm(corner - wanted[rows], axis=1)
-        better = (miss < least) & (
-            (sizes(corner) <= allowed[rows]).all(axis=1) | (not any(outward))
-        )
+        within = (sizes(corner) <= allowed[rows]).all(axis=1) | (not any(outward))
+        better = within & (miss < least)
         best[rows[better]], least[better] = corner[better], miss[better]
     return best

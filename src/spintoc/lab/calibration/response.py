@@ -5,18 +5,20 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from spintoc.aliases import Floats, QuantitiesLike, QuantityLike
 from spintoc.errors import InputError, warn
 from spintoc.hardware.chain import DriveChain
-from spintoc.hardware.chain_terms import Terms, terms_as_text
-from spintoc.lab.calibration.fitting import require_pair
+from spintoc.hardware.chain_terms import TERM_KEYS, Terms, terms_as_text
+from spintoc.lab.calibration.fitting import entry, require_pair
 from spintoc.lab.calibration.step_costs import appraised
 from spintoc.lab.calibration.step_model import Binned, Fitted, simplest
 from spintoc.units import format_si, si_array, to_si
 from spintoc.waveforms.waveform import AXES, axis_index
 
 _MOST_POINTS = 50_000  # that a result holds, near the edges and again overall
+_DIGITS = 6  # that a set-up file gets
 _MOST_EDGES = 6  # of a square wave, that are fitted
 _LIKELY_RISE, _LIKELY_HEIGHT = (1e-9, 1.5e-3), 200.0  # seconds; volts
 
@@ -72,13 +74,11 @@ class ResponseFit:
     @property
     def remarks(self) -> list[tuple[str, str]]:
         """What the result is good for, and what its trace cannot show; (label, text) each."""
+        shields = "a shield's need a field probe; a series resistor does not show them"
         return [
             ("Cost to a pulse", f"about {self.pulse_cost:.0e}, from the fit's errors"),
             ("Not seen", f"any tail much slower than the trace's {format_si(self.span, 's', 3)}"),
-            (
-                "Eddy currents",
-                "a shield's need a field probe; a series resistor does not show them",
-            ),
+            ("Eddy currents", shields),
         ]
 
     def scope_tesla_per_volt(self, chain: DriveChain, step: QuantityLike) -> float:
@@ -96,22 +96,13 @@ class ResponseFit:
         self, chain: DriveChain | None = None, step: QuantityLike | None = None
     ) -> dict[str, Any]:
         """Return the result as `update_setup` takes it; with a step's volts, the scale too."""
-
-        def entry(value: float, sigma: float, unit: str) -> tuple[str, str]:
-            return format_si(value, unit, 6), f"+- {format_si(sigma, unit, 2)}"
-
-        values: dict[str, Any] = {
-            "rise_time": "none",
-            "bandwidth": "none",
-            "eddy_currents": _terms_entry(
-                "eddy_currents", self.eddy_currents, self.eddy_currents_sigma
-            ),
-            "resonances": _terms_entry("resonances", self.resonances, self.resonances_sigma),
-        }
+        values: dict[str, Any] = {"rise_time": "none", "bandwidth": "none"}
         if self.rise_time:
-            values["rise_time"] = entry(self.rise_time, self.rise_time_sigma, "s")
+            values["rise_time"] = entry(self.rise_time, self.rise_time_sigma, "s", _DIGITS)
         if self.bandwidth:
-            values["bandwidth"] = entry(self.bandwidth, self.bandwidth_sigma or 0.0, "Hz")
+            values["bandwidth"] = entry(self.bandwidth, self.bandwidth_sigma or 0.0, "Hz", _DIGITS)
+        for key in TERM_KEYS:
+            values[key] = _terms_entry(key, getattr(self, key), getattr(self, f"{key}_sigma"))
         if self.height * (1.0 if step is None else to_si(step, "voltage", "step")) < 0:
             warn(
                 f"The {self.axis} trace is inverted, if the generator's step was "
@@ -123,7 +114,7 @@ class ResponseFit:
                 raise InputError("A step gives the scope's scale only with a chain. Give both.")
             scale = self.scope_tesla_per_volt(chain, step)
             sigma = abs(scale * self.height_sigma / self.height)
-            values["scope_tesla_per_volt"] = entry(scale, sigma, "T/V")
+            values["scope_tesla_per_volt"] = entry(scale, sigma, "T/V", _DIGITS)
         return {f"chain.{self.axis}.{key}": value for key, value in values.items()}
 
 
@@ -221,7 +212,7 @@ def _terms_entry(key: str, terms: Terms, sigmas: Terms) -> Any:
         ", ".join(f"{name} {term[name]} +- {sigma[name]}" for name in term)
         for term, sigma in zip(written(terms, 4), written(sigmas, 2), strict=True)
     ]
-    return (written(terms, 6), "; ".join(notes)) if terms else []
+    return (written(terms, _DIGITS), "; ".join(notes)) if terms else []
 
 
 def _text(value: float, unit: str, digits: int) -> str:
@@ -232,8 +223,6 @@ def _text(value: float, unit: str, digits: int) -> str:
 
 def _first_look(t: Floats, v: Floats, axis: str) -> tuple[float, float, Floats, float]:
     """Estimate the baseline, the height, the times of the edges and the time constant."""
-    from scipy.ndimage import uniform_filter1d
-
     smooth = uniform_filter1d(v, 5, mode="nearest")
     base = float(np.median(v[: max(len(v) // 100, 3)]))
     extreme = smooth[abs(smooth - base).argmax()] - base

@@ -8,15 +8,7 @@ over T, has an infidelity of about (theta e / 2)^2. The pulse taken is an invers
 import numpy as np
 
 from spintoc.aliases import Floats
-from spintoc.lab.calibration.step_model import (
-    VAGUE,
-    Binned,
-    Fitted,
-    StepModel,
-    fitted,
-    grouped,
-    scatter,
-)
+from spintoc.lab.calibration.step_model import VAGUE, Binned, Fitted, StepModel, fitted, scatter
 from spintoc.units import format_si
 
 _PULSE_SECONDS, _PULSE_RADIANS = 60e-6, 8.0
@@ -97,7 +89,7 @@ def _cost_of_structure(fit: Fitted, data: Binned, length: float) -> float:
     found = _cost(max(float(abs(each - area).max()) for each in later) / length)
     stands_out = False
     for size in (4, 16, 64):
-        sums, counts = grouped(fit.residuals, data.samples, size)
+        sums, counts = data.merged(fit.residuals, size)
         stands_out |= bool((abs(sums) > 6 * fit.noise + data.resolution * np.sqrt(counts)).any())
     # A ripple throughout the trace passes for noise, but not for white noise.
     ripples = fit.noise > 3 * scatter(fit.residuals) and abs(misfit).max() > 2 * data.resolution

@@ -10,10 +10,12 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.optimize import approx_fprime, least_squares
 
 from spintoc.aliases import Floats
 from spintoc.hardware.chain_terms import TERM_KEYS
 from spintoc.hardware.modes import Modes, axis_modes
+from spintoc.lab.calibration.fitting import independent_errors
 
 # In chi-squared: about five standard deviations. A resonance costs a little more than two lags,
 # so it stands for them only if they are too nearly equal to be measured apart.
@@ -54,6 +56,12 @@ class Binned(NamedTuple):
     def hold(self, edges: Floats) -> float:
         """Return the longest time for which the trace follows an edge."""
         return float(np.diff(edges, append=self.time[-1]).max())
+
+    def merged(self, residuals: Floats, size: int) -> tuple[Floats, Floats]:
+        """Return the residuals and the numbers of samples of bins taken `size` at a time."""
+        starts = np.arange(0, len(self.samples), size)
+        total = np.add.reduceat(self.samples, starts)
+        return np.add.reduceat(residuals * np.sqrt(self.samples), starts) / np.sqrt(total), total
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,11 +123,10 @@ class StepModel:
             means = np.exp(-np.outer(since - part, poles)) * -np.expm1(-across) / across
             step = (1 - (means @ weights).real) * part / width[after]
             left[after] -= (-1) ** index * self.height * step
-        left *= np.sqrt(data.samples)
+        scale = np.sqrt(data.samples)
+        left *= scale
         if self.history:
-            free = (
-                np.exp(np.outer(data.time[0] - data.time, poles)) * np.sqrt(data.samples)[:, None]
-            )
+            free = np.exp(np.outer(data.time[0] - data.time, poles)) * scale[:, None]
             columns = np.hstack([free.real, free.imag[:, poles.imag > 0]])
             left -= columns @ np.linalg.lstsq(columns, left, rcond=1e-9)[0]
         return left
@@ -189,7 +196,6 @@ def simplest(data: Binned, edges: Floats) -> Fitted:
 
 def fitted(start: StepModel, data: Binned) -> Fitted:
     """Fit a model's numbers, within what a set-up can state and the trace could show."""
-    from scipy.optimize import approx_fprime, least_squares
 
     def residuals(unknowns: Floats) -> Floats:
         return start.at(unknowns).residuals(data)
@@ -200,28 +206,15 @@ def fitted(start: StepModel, data: Binned) -> Fitted:
     low, high = _bounds(start, data)
     guess = np.clip(start.unknowns, low + 1e-4, high - 1e-4)
     fit = least_squares(residuals, guess, jacobian, (low, high), ftol=1e-6, max_nfev=40)
-    noise = _noise(fit.fun, data)
-    _, strengths, directions = np.linalg.svd(fit.jac, full_matrices=False)
-    errors = noise * directions / np.maximum(strengths, 1e-30)[:, None]
-    return Fitted(start.at(fit.x), fit.fun, noise, errors)
-
-
-def grouped(residuals: Floats, count: Floats, size: int) -> tuple[Floats, Floats]:
-    """Return the residuals and counts of bins that are merged `size` at a time."""
-    starts = np.arange(0, len(count), size)
-    total = np.add.reduceat(count, starts)
-    return np.add.reduceat(residuals * np.sqrt(count), starts) / np.sqrt(total), total
+    # The noise is taken as the white one that averages down as slowly as the trace's own.
+    coarse = data.merged(fit.fun, max(len(fit.fun) // 80, 1))[0]
+    noise = max(scatter(fit.fun), scatter(coarse), data.resolution)
+    return Fitted(start.at(fit.x), fit.fun, noise, noise * independent_errors(fit.jac))
 
 
 def scatter(residuals: Floats) -> float:
     """Return a standard deviation from neighbours' differences, which a local misfit leaves be."""
     return float(np.quantile(abs(np.diff(residuals)), 0.75)) / 1.627  # as for a Gaussian
-
-
-def _noise(residuals: Floats, data: Binned) -> float:
-    """Return the white noise that averages down as slowly as the trace's own."""
-    coarse = grouped(residuals, data.samples, max(len(residuals) // 80, 1))[0]
-    return max(scatter(residuals), scatter(coarse), data.resolution)
 
 
 def _bounds(model: StepModel, data: Binned) -> Iterator[Floats]:

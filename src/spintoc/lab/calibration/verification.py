@@ -19,13 +19,7 @@ from spintoc.goals.parsing import gate_goal
 from spintoc.goals.purpose import Purpose
 from spintoc.hardware.chain import DriveChain
 from spintoc.hardware.setup import Setup, as_setup
-from spintoc.lab.calibration.alignment import (
-    Channel,
-    aligned,
-    bursts,
-    field_channels,
-    longest_burst,
-)
+from spintoc.lab.calibration.alignment import Channel, aligned, bursts, field_channels
 from spintoc.lab.calibration.recorded import common_grid, levelled
 from spintoc.lab.instruments.voltages import Voltages
 from spintoc.lab.tables.traces import Trace
@@ -127,7 +121,8 @@ def verify(
         warn("Separate triggers have no effect on one capture. Give three traces: x, y and z.")
     if one_capture and np.ptp(centres) > 0.1 * length + lag:
         raise InputError("The axes match the design at different times. Check the channels' order.")
-    pulse_length = longest_burst(drive)
+    pulses = bursts(drive) * drive.step
+    pulse_length = float(np.diff(pulses).max())  # the longest; errors of timing are judged by it
     # Captures that disagree by more than a chain could explain had triggers of their own.
     if not one_capture and (separate_triggers or np.ptp(centres) > 0.01 * pulse_length + lag / 4):
         delays[active] = centres - lag
@@ -135,8 +130,8 @@ def verify(
     axes = [Channel(a.time - d, a.field, a.name) for a, d in zip(axes, delays, strict=True)]
     margin, system = min(0.1 * length, pulse_length), design.system
     for k in active.tolist():
-        _require_whole(axes[k], AXES[k], drive, tail / 2 + 4 * lag, margin)
-    busy = bursts(drive) * drive.step + [-margin, margin + tail + 8 * lag]
+        _require_whole(axes[k], AXES[k], pulses, tail / 2 + 4 * lag, margin)
+    busy = np.add(pulses, [-margin, margin + tail + 8 * lag])
     # A delay at either end belongs to the design too, so it stands between two instants.
     ends = -margin, margin + length + tail + 8 * lag
     busy = np.vstack([[ends[0]] * 2, busy, [ends[1]] * 2])
@@ -192,12 +187,9 @@ def verifiable_purpose(
     return purpose
 
 
-def _require_whole(
-    axis: Channel, name: str, drive: Waveform, settling: float, margin: float
-) -> None:
-    """Refuse a trace, timed from the design's start, that lacks a part of any pulse."""
-    pulses, slack = bursts(drive) * drive.step, 0.01 * longest_burst(drive)
-    first, last = pulses[0, 0], pulses[-1, 1] + settling
+def _require_whole(axis: Channel, name: str, pulses: Floats, settle: float, margin: float) -> None:
+    """Refuse a trace, timed from the design's start, that lacks a part of any pulse (n, 2)."""
+    first, last, slack = pulses[0, 0], pulses[-1, 1] + settle, 0.01 * np.diff(pulses).max()
     if axis.edges[0] > first + slack or axis.edges[-1] < last - slack:
         raise InputError(
             f"The {name} trace does not hold the whole pulse. Record from before it starts "

@@ -5,6 +5,9 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
+from scipy.interpolate import BSpline
+from scipy.linalg import cho_factor, cho_solve
 
 from spintoc.aliases import Floats, Ints
 
@@ -25,9 +28,6 @@ class Baseline:
     def __init__(
         self, time: Floats, pieces: int, kept: np.ndarray, jumps: Sequence[float] = ()
     ) -> None:
-        from scipy.interpolate import BSpline
-        from scipy.linalg import cho_factor
-
         self.time, self.pieces, self.kept, self.jumps = time, pieces, kept, jumps
         first, last = time.min(), time.max()
         longest, shortest = (last - first) / pieces, 4 * (last - first) / len(time)
@@ -45,8 +45,6 @@ class Baseline:
 
     def removed(self, curves: Floats) -> Floats:
         """Return curves (n,) or (m, n) without the splines that fit them best; 0 where cut."""
-        from scipy.linalg import cho_solve
-
         weights = cho_solve(self._factor, self._transposed @ curves.T, check_finite=False)
         return curves * self.kept - (self._basis @ weights).T
 
@@ -87,8 +85,6 @@ class Noise:
     """
 
     def __init__(self, places: Ints, step: float, pieces: int) -> None:
-        from scipy.fft import next_fast_len
-
         self.step, self.places = step, places
         self.count = len(places)  # of the samples that are not cut out
         self.span = step * (int(places[-1]) + 1)
@@ -112,8 +108,6 @@ class Noise:
 
     def spectrum(self, curves: Floats) -> np.ndarray:
         """Return the Fourier sums of curves (..., n), with missing samples taken as zero."""
-        from scipy.fft import rfft
-
         if self.places[-1] >= len(self.places):
             filled = np.zeros((*curves.shape[:-1], self._size))
             filled[..., self.places] = curves
@@ -158,8 +152,6 @@ class Noise:
 
     def in_time(self, curve: Floats) -> Floats:
         """Return a curve (n,) on the even grid, filtered so that noise is white and of size 1."""
-        from scipy.fft import irfft
-
         self.focus()
         white = irfft(self.whitened(curve).view(complex), self._size) * math.sqrt(self._size / 2)
         return white[: self.places[-1] + 1]
@@ -182,8 +174,6 @@ class Noise:
 
     def scores(self, white: Floats, rate: float) -> Floats:
         """Return the chi-squared that a line with this decay would explain at each of `fine`."""
-        from scipy.fft import rfft
-
         decay = np.exp(-rate * self.step * np.arange(len(white)))
         return abs(rfft(white * decay, 2 * self._size)) ** 2 * 2 / (decay @ decay)
 

@@ -6,6 +6,8 @@ lines are fitted to the rest. All scores are chi-squared, in a residual whose no
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.fft import rfft
+from scipy.ndimage import binary_propagation
 
 from spintoc.aliases import Floats
 from spintoc.lab.signals.model import SignalModel
@@ -17,8 +19,6 @@ _EARLY, _SPIKE = 100, 4  # samples within which a broad line, and a spike, may b
 
 def cut_disturbance(model: SignalModel, white: Floats, line_score: float) -> bool:
     """Cut out the strongest passing disturbance, if it far outweighs the best further line."""
-    from scipy.ndimage import binary_propagation
-
     # Many close lines also make bursts as they beat, so the first cut needs a wide margin.
     margin = 1.0 if model.kept.all() else 0.45
     spared = _SPIKE if _has_lone_spike(white[: 3 * _EARLY]) else _EARLY
@@ -72,8 +72,6 @@ def _has_lone_spike(white: Floats) -> bool:
 
 def _bursts(model: SignalModel, white: Floats, width: int) -> tuple[np.ndarray, Floats]:
     """Return where half-overlapping windows start, and the score of the best tone in each."""
-    from scipy.fft import rfft
-
     hop = max(width // 2, 1)
     window = np.sin(np.pi * (np.arange(width) + 0.5) / width)
     scores = abs(rfft(sliding_window_view(white, width)[::hop] * window)) ** 2 / (window @ window)

@@ -271,14 +271,11 @@ def line_of(
         misfit = model.whitened(part.values[4:] @ part.slopes(model.time)[4:])
         covariance = covariance * (1 + misfit @ misfit / 4)
     along = size / abs(size) ** 2
-    slopes = np.array(
-        [
-            [0, 0, 1, 0],
-            [along.real, along.imag, 0, delay],
-            [-along.imag, along.real, -2 * np.pi * delay, 0],
-            [0, 0, 0, 1 / np.pi],
-        ]
-    )
+    of_frequency = [0, 0, 1, 0]  # derivatives by the part's first four values
+    of_share = [along.real, along.imag, 0, delay]
+    of_phase = [-along.imag, along.real, -2 * np.pi * delay, 0]
+    of_width = [0, 0, 0, 1 / np.pi]
+    slopes = np.array([of_frequency, of_share, of_phase, of_width])
     frequency, share, phase, width = np.sqrt(abs(np.diag(slopes @ covariance @ slopes.T))).tolist()
     size *= np.exp(min(part.rate * delay, 50) - 2j * np.pi * part.frequency * delay)
     return Line(

@@ -61,9 +61,8 @@ class Mains:
         """Return the hum with one more harmonic, the freer the more chi-squared it explains."""
         terms = 0 if strength < 300 else 5 if strength < 2e4 or len(self.orders) > 4 else 12
         values = np.append(self.values, np.zeros(2 + terms))
-        return replace(
-            self, values=values, orders=(*self.orders, order), terms=(*self.terms, terms)
-        )
+        orders = (*self.orders, order)
+        return replace(self, values=values, orders=orders, terms=(*self.terms, terms))
 
     def keeping(self, indices: list[int]) -> "Mains":
         """Return the hum with only some of its harmonics."""
@@ -91,10 +90,8 @@ class Mains:
 
     def curve(self, time: Floats) -> Floats:
         """Return the part at some times (n,)."""
-        return sum(
-            ((size * wave).real * envelope for size, wave, envelope in self._harmonics(time)),
-            0 * time,
-        )
+        each = ((size * wave).real * envelope for size, wave, envelope in self._harmonics(time))
+        return sum(each, 0 * time)
 
     def slopes(self, time: Floats) -> Iterator[Floats]:
         """Yield the derivative (n,) by each of `values`."""

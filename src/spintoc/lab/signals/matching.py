@@ -64,9 +64,8 @@ class Matcher:
         own = self._system.residual_field / field if field else ACROSS
         held = self._held(field, own)
         if field and (gone := self._held(0.0, own)).merit > held.merit + _BETTER:
-            held = gone._replace(
-                sigmas=np.append(gone.sigmas[:-1], self.largest_hidden_field(gone))
-            )
+            held = gone
+            held.sigmas[-1] = self.largest_hidden_field(gone)
         if held.share > 1 - _BETTER and not held.values[-1]:
             return held
         splittings = np.geomspace(self._breadth.min(), self._seen.max() / 3, 50)
@@ -90,13 +89,11 @@ class Matcher:
         table = self._table(np.append(match.values[:-1], probe), ACROSS)
         plain = self._table(np.append(match.values[:-1], 0.0), ACROSS)[:, 0]
         limits = []
-        for seen, breadth in zip(
-            *(a[match.explained] for a in (self._seen, self._breadth)), strict=True
-        ):
-            offsets = table[:, 0] - plain[abs(plain - seen).argmin()]
+        for line in np.flatnonzero(match.explained):
+            offsets = table[:, 0] - plain[abs(plain - self._seen[line]).argmin()]
             near = abs(offsets) < 0.01 * self._breadth.min()
             spread = math.sqrt(np.average(offsets[near] ** 2, weights=table[near, 1]))
-            limits.append(probe * breadth / max(spread, 1e-300))
+            limits.append(probe * self._breadth[line] / max(spread, 1e-300))
         return float(min(limits, default=math.inf))
 
     def _held(self, field: float, direction: Floats) -> Match:
@@ -130,9 +127,8 @@ class Matcher:
         frequency, strength = table.T
         nearest = frequency[abs(frequency - self._seen[:, None]).argmin(axis=1)]
         centre = np.where(abs(nearest - self._seen) < self._breadth, self._seen, nearest)
-        weights = strength * np.exp(
-            -(((frequency - centre[:, None]) / self._breadth[:, None]) ** 4)
-        )
+        apart = (frequency - centre[:, None]) / self._breadth[:, None]
+        weights = strength * np.exp(-(apart**4))
         return weights @ frequency / weights.sum(axis=1), weights.sum(axis=1)
 
     def _refined(self, start: Floats, direction: Floats, free_field: bool) -> Match:

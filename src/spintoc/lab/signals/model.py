@@ -127,14 +127,13 @@ class SignalModel:
     def reweigh(self) -> None:
         """Ask whether the samples jitter or only their stamps, then measure the noise again."""
         self.noise.focus()
-        for name, other in self._baselines.items():
-            if name != self.clock:
-                parts = {part: part.curve(other.time) for part in self.parts}
-                theirs = self.noise.whitened(other.removed(self.values - sum(parts.values())))
-                ours = self.noise.whitened(self.residual())
-                if theirs @ theirs < ours @ ours - 9:
-                    self.clock, self.parts = name, parts
-                break
+        for name in self._baselines.keys() - {self.clock}:
+            other = self._baselines[name]
+            parts = {part: part.curve(other.time) for part in self.parts}
+            theirs = self.noise.whitened(other.removed(self.values - sum(parts.values())))
+            ours = self.noise.whitened(self.residual())
+            if theirs @ theirs < ours @ ours - 9:
+                self.clock, self.parts = name, parts
         peaks = [line.peak for line in self.lines if line.frequency > self.noise.lowest]
         highest = max(peaks, default=0.0) * len(self.values) / 2
         self.noise.floor = max(self._floor, _BELOW_LINE * highest)

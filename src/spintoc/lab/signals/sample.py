@@ -60,10 +60,9 @@ class SampleFit:
         if time := self.relaxation_time:
             entries["sample.relaxation_time"] = f"{time[0]:.5g} s", f"+- {time[1]:.2g} s"
         if field := self.residual_field:
-            entries["sample.residual_field"] = (
-                [f"{1e9 * part:.6g} nT" for part in self.system.residual_field],
-                f"size +- {format_si(field[1], 'T', 2)}; direction not fitted",
-            )
+            parts = [f"{1e9 * part:.6g} nT" for part in self.system.residual_field]
+            note = f"size +- {format_si(field[1], 'T', 2)}; direction not fitted"
+            entries["sample.residual_field"] = parts, note
         return entries
 
     def rows(self) -> list[tuple[str, str]]:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from spintoc.aliases import Floats, Ints
 from spintoc.errors import InputError
@@ -53,10 +54,10 @@ def sampling_of(stamps: Floats) -> Sampling:
             "acquisition to a file, in order of time, with enough digits to tell the times apart."
         )
     # Samples keep their order, so that jitter cannot put two in one place.
-    gaps = np.where(steps > 2.5 * usual, np.round(steps / usual), 1).astype(np.int64)
-    if abs(steps / usual - np.round(steps / usual)).max() < 0.25:
-        gaps = np.maximum(np.round(steps / usual), 1).astype(np.int64)
-    places = np.concatenate([[0], np.cumsum(gaps)])
+    gaps = np.round(steps / usual)
+    if abs(steps / usual - gaps).max() >= 0.25:  # they jitter, so only a long step is a gap
+        gaps[steps <= 2.5 * usual] = 1
+    places = np.append(0, np.cumsum(np.maximum(gaps, 1))).astype(np.int64)
     if places[-1] > 1.25 * len(rows) or steps.max() > 0.05 * np.ptp(stamps):
         raise InputError(
             f"Too many samples are missing, most of all after sample {steps.argmax() + 1}. Fit "
@@ -70,8 +71,6 @@ def sampling_of(stamps: Floats) -> Sampling:
 
 def dead_samples(values: Floats) -> int:
     """Count the samples up to the end of a sensor's saturation, or of a jump near the start."""
-    from scipy.ndimage import maximum_filter1d
-
     count, dead = len(values), 0
     held = (values[2:] == values[1:-1]) & (values[1:-1] == values[:-2])
     if held[count // 2 :].mean() < 0.01:  # or else a coarse converter repeats itself anyway
@@ -97,8 +96,6 @@ def unsettled_samples(residual: Floats) -> int:
 
     They stand far above all that comes a hundredth of the record later, as no lasting line does.
     """
-    from scipy.ndimage import maximum_filter1d
-
     size, lag = abs(residual), max(len(residual) // 100, 4)
     window, early = max(5 * lag, 100), len(residual) // 7
     ahead = maximum_filter1d(size, window, origin=-(window // 2))

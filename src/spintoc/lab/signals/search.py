@@ -52,13 +52,11 @@ def search(model: SignalModel) -> dict[Part, PartialFit]:
             barred.append((frequency - 2 * guess.breadth, frequency + 2 * guess.breadth))
             # What the hum's own fit left there would fail again, and slowly.
             reach = 5 / guess.span
-            barred += [
-                (f - reach, f + reach) for f in model.harmonics if abs(f - frequency) < reach
-            ]
+            close = [f for f in model.harmonics if abs(f - frequency) < reach]
+            barred += [(f - reach, f + reach) for f in close]
             known = [*model.harmonics.tolist(), *(line.frequency for line in model.lines)]
-            if score > 4 * KNOWN_PLACE and all(
-                abs(f - frequency) > 10 * guess.breadth for f in known
-            ):
+            is_new = all(abs(f - frequency) > 10 * guess.breadth for f in known)
+            if is_new and score > 4 * KNOWN_PLACE:
                 warn_of_peak(frequency)
             rejected += score < 4 * KNOWN_PLACE
     while _pruned(model, fits := _polished(model)):

@@ -77,7 +77,8 @@ def amplitudes(
     The signals that show it fix its frequency, width and phase. Each amplitude is then a linear
     fit, so noise adds no bias to a weak one, and one of opposite phase is negative.
     """
-    models, found, units = [], [], set()
+    found: list[Line] = []
+    models, units = [], set()
     for done, (row, file) in enumerate(zip(listing.lines, listing.files, strict=True), 1):
         try:
             signal = read(file)
@@ -85,16 +86,15 @@ def amplitudes(
         except InputError as error:
             raise InputError(f"{file}, listed in line {row}: {error}") from None
         models.append((model, fit.time_zero))
-        found += [(done, line) for line in fit.lines]
+        found += fit.lines
         units.add(signal.unit)
         if progress:
             progress(done, len(listing.files))
     if len(units) > 1:
         raise InputError(f"The signals are in different units, {sorted(units)}. Give all one.")
     frequency, width = _shared(found, near, min(model.noise.span for model, _ in models))
-    sizes, sigmas = map(
-        np.array, zip(*(_size(*each, frequency, width) for each in models), strict=True)
-    )
+    measured = [_size(model, zero, frequency, width) for model, zero in models]
+    sizes, sigmas = map(np.array, zip(*measured, strict=True))
     return Series(_signed(sizes, sigmas), sigmas, frequency, width)
 
 
@@ -119,13 +119,11 @@ def as_decay(
     return lengths, signal, None if repeated else series.sigmas / abs(start * (1 - level))
 
 
-def _shared(found: list[tuple[int, Line]], near: float | None, span: float) -> tuple[float, float]:
+def _shared(found: list[Line], near: float | None, span: float) -> tuple[float, float]:
     """Return the weighted mean frequency and width of the line that is strongest over all."""
-    lines = [line for _, line in found]
-    if near is not None:
-        lines = [line for line in lines if abs(line.frequency - near) < _NEAR * near]
+    lines = [line for line in found if near is None or abs(line.frequency - near) < _NEAR * near]
     if not lines:
-        others = sorted({round(line.frequency) for _, line in found})[:8]
+        others = sorted({round(line.frequency) for line in found})[:8]
         raise InputError(
             "None of the signals shows a line"
             + (f" near {near:.5g} Hz" if near else "")
