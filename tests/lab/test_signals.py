@@ -201,6 +201,64 @@ def test_lines_that_come_into_step_early_make_no_spike(noise):
     assert lab.fit_signal(TIME[:1500], (values + noise / 5)[:1500]).disturbed == ()
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*(spike|search stopped)")
+@pytest.mark.parametrize(("lifetime", "spike"), [(2, 0), (0.7, 0), (2, 50)])
+def test_the_revivals_of_a_comb_of_lines_are_not_cut_out(noise, lifetime, spike):
+    comb = 20 + 3 * np.arange(30)
+    values = sum(ringing(f, lifetime=lifetime, phase=0) for f in comb) + noise
+    values[1250] += spike
+    fit = lab.fit_signal(TIME, values)
+    assert frequencies(fit) == pytest.approx(comb, abs=0.02)
+    assert all(abs(line.amplitude - 1) < 5 * line.amplitude_sigma < 0.1 for line in fit.lines)
+    assert len(fit.time) > 0.99 * len(TIME) and bool(fit.disturbed) == bool(spike)
+
+
+@pytest.mark.parametrize("place", [0, 2, 6, 12, 16])
+@pytest.mark.parametrize("glitch", [(1e4, 1e4, 1e4), (1e4, -7e3, 4e3), (30, 30, 30)])
+def test_a_glitch_just_after_the_skip_is_left_out(noise, place, glitch):
+    values = ringing(33) + noise
+    values[50 + place : 53 + place] += glitch
+    with pytest.warns(SpintocWarning, match="glitch|spike") as caught:
+        (line,) = lab.fit_signal(TIME, values, skip="0.1s").lines
+    assert abs(line.amplitude - 1) < 4 * line.amplitude_sigma < 0.025
+    assert len(caught) == 1
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("start", [-0.04, -0.02, 0.0])
+def test_a_split_line_that_swells_is_neither_cut_nor_lost(rng, start):
+    time = np.arange(1800) / 900
+    envelope = start + 0.2 * np.sin(0.7 * time)
+    values = envelope * ringing(221.9, time=time) + rng.normal(0, 0.02, 1800)
+    fit = lab.fit_signal(time, values)
+    (line,) = fit.lines
+    assert (fit.dead_time, line.lorentzian) == (0, False)
+    assert line.frequency == pytest.approx(221.9, abs=0.05)
+
+
+def test_a_series_has_one_start_and_its_warnings_name_the_file(noise, tmp_path):
+    values = (1 + TIME) * ringing(33) + noise  # the nearest Lorentzian depends on the start
+    for name, each in (
+        ("a", values),
+        ("b", np.where(TIME < 0.5, 9, values)),
+        ("c", values + 50 * (TIME == 5)),
+    ):
+        np.savetxt(tmp_path / f"{name}.csv", np.column_stack([TIME, each]), header="time_s signal")
+    (tmp_path / "sweep.csv").write_text("volts,file\n1,a.csv\n2,b.csv\n3,c.csv\n")
+    with pytest.warns(SpintocWarning, match=r"c\.csv: 1 spike"):
+        amplitudes = lab.read_sweep(tmp_path / "sweep.csv")[1]
+    assert amplitudes == pytest.approx(amplitudes[0], rel=0.01)
+
+
+@pytest.mark.slow
+def test_a_comb_that_cannot_be_resolved_is_doubted(noise):
+    values = sum(ringing(20 + 2 * k, lifetime=0.4, phase=0) for k in range(40)) + noise
+    with pytest.warns(SpintocWarning) as caught:
+        lab.fit_signal(TIME, values)
+    assert any("beats of close lines" in str(warning.message) for warning in caught)
+
+
 def chirp(middle, size):
     late = TIME - middle
     return size * np.exp(-((late / 0.1) ** 2)) * np.cos(2 * np.pi * (100 + 80 * late) * late)
@@ -221,9 +279,12 @@ def test_a_disturbance_is_cut_out_and_hides_no_weak_line(noise, added):
 def test_a_filters_delay_is_dead_time(noise):
     from scipy.signal import firwin, lfilter
 
-    fit = lab.fit_signal(TIME, lfilter(firwin(145, 0.9), 1, ringing(111)) + noise)
+    values = lfilter(firwin(145, 0.9), 1, ringing(111)) + noise
+    fit = lab.fit_signal(TIME, values)
     assert frequencies(fit) == pytest.approx([111], abs=0.003)
     assert 72 / 500 < fit.dead_time < 0.3
+    with pytest.warns(SpintocWarning, match="dead time follows the skip"):
+        assert lab.fit_signal(TIME, values, skip=0).dead_time == fit.dead_time
 
 
 def test_the_fit_starts_at_the_trigger_and_skip_at_the_first_sample(noise):

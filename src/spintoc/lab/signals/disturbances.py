@@ -11,6 +11,7 @@ from scipy.ndimage import binary_propagation
 
 from spintoc.aliases import Floats
 from spintoc.lab.signals.model import SignalModel
+from spintoc.lab.signals.sampling import dead_samples
 
 _CLEAR = 100.0  # ten standard deviations
 _MOST_CUT = 0.4  # of the record
@@ -58,9 +59,21 @@ def cut_late_start(model: SignalModel, white: Floats) -> bool:
     quiet = np.mean(found**2) < 1.5 * np.var(white[len(white) // 2 :]) + np.mean(expected**2) / 10
     if not quiet or gain[delay] < max(_CLEAR / 2, 0.8 * expected @ expected):
         return False
-    # A filter takes as long again to settle.
-    model.leave_out(model.noise.places <= delay + min(delay, len(white) // 50))
+    settling = min(delay, len(white) // 50)  # a filter takes as long again
+    # A line that is split by less than its width may also start from nothing, but it swells.
+    index = np.arange(2 * delay + 2)
+    ramp, step = lines[index] * [index**0, index], lines[index] * [index > delay]
+    misfits = [np.linalg.lstsq(each.T, (white + lines)[index], None)[1] for each in (ramp, step)]
+    if delay > settling and misfits[0] < misfits[1]:
+        return False
+    model.leave_out(model.noise.places <= delay + settling)
     return True
+
+
+def cut_bad_end(model: SignalModel) -> None:
+    """Cut out bad last samples, such as a row cut short. The splines would bend to meet them."""
+    if (bad := dead_samples(model.raw[:-350:-1]) - 3) > 0:
+        model.leave_out(np.arange(len(model.raw)) >= len(model.raw) - bad)
 
 
 def _has_lone_spike(white: Floats) -> bool:

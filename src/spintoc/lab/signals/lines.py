@@ -13,15 +13,17 @@ from spintoc.lab.signals.model import Part, PartialFit, SignalModel
 from spintoc.lab.signals.resonance import Resonance
 from spintoc.lab.signals.sampling import (
     FEWEST_SAMPLES,
+    Sampling,
     dead_samples,
     sampling_of,
     unsettled_samples,
 )
-from spintoc.lab.signals.search import search, warn_of_peak
+from spintoc.lab.signals.search import search, stray_peak
 from spintoc.units import format_rows, positive_si, si_array
 
 MAX_SAMPLES = 2_000_000
 _RINGING = 100  # lifetimes in a record
+_COMB = 8  # lines, fewer of which make no sharp burst as they come into step
 
 
 @dataclass(frozen=True)
@@ -170,12 +172,15 @@ def analysed(
         first = trigger + dead_samples(values[trigger:])
     else:
         seconds = positive_si(skip, "time", "skip", or_zero=True)
-        first = int(np.searchsorted(even, even[0] + seconds - whole.step / 2))
+        first = asked = int(np.searchsorted(even, even[0] + seconds - whole.step / 2))
         if trigger:
             warn(
                 f"The skip counts from the first sample, at {even[0]:.4g} s, so the fit starts at "
                 f"t = {even[0] + seconds:.4g} s. Without it, the fit starts at the trigger."
             )
+        # The splines would bend to meet a glitch so near the start.
+        while first < len(values) - FEWEST_SAMPLES and (bad := dead_samples(values[first:][:350])):
+            first += bad
     model = SignalModel(whole.after(first), values[first:])
     for _ in range(3 if skip is None else 0):
         rest = model.residual()
@@ -185,10 +190,12 @@ def analysed(
         first += more
         model = SignalModel(whole.after(first), values[first:])
     values = values[first:]
-    # The splines would bend to meet bad last samples, such as a row that was cut short.
-    if (bad := dead_samples(values[:-350:-1]) - 3) > 0:
-        model.leave_out(np.arange(len(values)) >= len(values) - bad)
-    fits = search(model)
+    model, fits = _searched(model, whole.after(first), values)
+    for doubt in model.doubts:
+        warn(doubt)
+    start = first + int(model.kept.argmax())
+    if skip is not None and start > asked:
+        warn(f"A glitch or dead time follows the skip, so the fit starts at sample {start + 1}.")
     own = [line for line in model.lines if _of_the_sample(model, line, fits[line])]
     if first > trigger:  # a sensor may ring as it recovers
         own = [line for line in own if line.rate * line.span < _RINGING]
@@ -200,7 +207,7 @@ def analysed(
         tuple(sorted(lines, key=lambda line: line.frequency)),
         _hum(model, humming),
         zero,
-        float(even[first + kept.argmax()] - even[0]),
+        float(even[start] - even[0]),
         1 / whole.step,
         "samples" if model.clock == "stamps" else "stamps" if len(whole.clocks) > 1 else "none",
         (noise.lowest, 0.5 / whole.step),
@@ -215,6 +222,22 @@ def analysed(
     return fit, model
 
 
+def _searched(
+    model: SignalModel, sampling: Sampling, values: Floats
+) -> tuple[SignalModel, dict[Part, PartialFit]]:
+    """Search a model for lines and disturbances; return it or a better one, and its fits."""
+    fits = search(model, lines_first=False)
+    if np.count_nonzero(model.kept[:-1] & ~model.kept[1:]) > 1:
+        # Bursts that recur may be a comb of lines. If so, its fit leaves only noise in them.
+        rival = SignalModel(sampling, values)
+        theirs = search(rival, lines_first=True)
+        left = rival.noise.in_time(rival.residual())[rival.noise.places][rival.kept & ~model.kept]
+        is_comb = sum(theirs[line].decays(line) for line in rival.lines) >= _COMB
+        if is_comb and left @ left < len(left) + 5 * math.sqrt(2 * len(left)):
+            return rival, theirs
+    return model, fits
+
+
 def _disturbed(model: SignalModel, first: int) -> tuple[tuple[float, float], ...]:
     """Return the stretches that were cut out after the start, and warn of them."""
     starts = np.flatnonzero(model.kept[:-1] & ~model.kept[1:]) + 1
@@ -222,9 +245,11 @@ def _disturbed(model: SignalModel, first: int) -> tuple[tuple[float, float], ...
     times = model.start + model.time[np.column_stack([starts, ends])]
     if len(times):
         listed = (f"{a:.6g} s" if a == b else f"{a:.6g} to {b:.6g} s" for a, b in times[:5])
+        doubt = " If those are the beats of close lines, the amplitudes are wrong."
         warn(
             f"{len(times)} spike(s), jump(s) or passing disturbance(s) are left out, the first at "
             f"sample {first + starts[0] + 1}: {', '.join(listed)}{', ...' * (len(times) > 5)}."
+            + (doubt if (ends - starts).max() > 2 else "")
         )
     return tuple(map(tuple, times.tolist()))
 
@@ -240,9 +265,10 @@ def _of_the_sample(model: SignalModel, line: Resonance, fit: PartialFit) -> bool
         curve = model.parts[line]
         return abs((model.values - curve) @ probe) < abs(curve @ probe) / 2
     found = line_of(model, line, fit, model.start, 0.0)
-    if found.amplitude < found.amplitude_sigma:
-        warn_of_peak(line.frequency)
-    return found.amplitude >= found.amplitude_sigma
+    # A split line may start from nothing, and yet stand far above the noise.
+    if not (is_known := found.amplitude >= found.amplitude_sigma or not found.lorentzian):
+        warn(stray_peak(line.frequency))
+    return is_known
 
 
 def _hum(model: SignalModel, parts: list[Part]) -> tuple[Hum, ...]:

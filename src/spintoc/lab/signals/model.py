@@ -58,9 +58,10 @@ class SignalModel:
 
     def __init__(self, sampling: Sampling, values: Floats) -> None:
         self.start = float(next(iter(sampling.clocks.values()))[0])
-        self._raw, self.values = values, values - np.median(values)
+        self.raw, self.values = values, values - np.median(values)
         self.parts: dict[Part, Floats] = {}  # each with its curve
         self.work = 0  # derivatives taken so far
+        self.doubts: list[str] = []  # what the user must hear if this model is the result
         found = stiffest_baselines([t - self.start for t in sampling.clocks.values()], self.values)
         self._baselines, pieces = dict(zip(sampling.clocks, found, strict=True)), found[0].pieces
         self.clock = next(iter(self._baselines))
@@ -186,7 +187,7 @@ class SignalModel:
         """Return the noise to assume in any case. What is cut out of the record has no say."""
         sizes = abs(self.noise.spectrum(self.baseline.removed(self.values)))
         highest = sizes[self.noise.frequency > self.noise.lowest].max()
-        raw = self._raw[self.kept]
+        raw = self.raw[self.kept]
         rounding = (1e-13 * abs(raw).max() + 3e-9 * np.ptp(raw)) * len(raw)
         return max(_BELOW_PEAK * highest, rounding)
 

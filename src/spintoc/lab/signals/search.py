@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from spintoc.aliases import Floats
-from spintoc.errors import warn
-from spintoc.lab.signals.disturbances import cut_disturbance, cut_late_start
+from spintoc.lab.signals.disturbances import cut_bad_end, cut_disturbance, cut_late_start
 from spintoc.lab.signals.hum import FADING, KNOWN_PLACE, MOST_HARMONICS, as_hum
 from spintoc.lab.signals.mains import Mains
 from spintoc.lab.signals.model import Part, PartialFit, SignalModel
@@ -18,8 +17,12 @@ _MOST_WORK = 12_000  # derivatives; a usual signal takes a tenth of that
 _WORTH_TRYING = 0.6  # of the threshold, since a peak raises the noise around it until it is fitted
 
 
-def search(model: SignalModel) -> dict[Part, PartialFit]:
-    """Fill a model with every significant part; return each with the fit that it came from."""
+def search(model: SignalModel, *, lines_first: bool) -> dict[Part, PartialFit]:
+    """Fill a model with every significant part; return each with the fit that it came from.
+
+    With `lines_first`, nothing is cut out while a clear line is left.
+    """
+    cut_bad_end(model)
     barred: list[tuple[float, float]] = []
     rejected = 0
     for _ in range(3 * MOST_LINES + MOST_HARMONICS):
@@ -28,14 +31,15 @@ def search(model: SignalModel) -> dict[Part, PartialFit]:
         teeth = model.harmonics.tolist() if model.mains and model.mains.is_comb else []
         skirts = [(f - 2 / model.noise.span, f + 2 / model.noise.span) for f in teeth]
         score, frequency, rate = model.noise.best_match(white, barred + skirts)
-        if cut_late_start(model, white) or cut_disturbance(model, white, score):
+        waits = lines_first and score > model.noise.threshold(frequency)
+        if not waits and (cut_late_start(model, white) or cut_disturbance(model, white, score)):
             _polished(model)
             model.reweigh()
             continue
         if score < KNOWN_PLACE or rejected == _MOST_REJECTED:
             break
         if len(model.lines) == MOST_LINES or model.work > _MOST_WORK:
-            warn(
+            model.doubts.append(
                 f"The search stopped after the strongest {len(model.lines)} peaks, and more is "
                 "left than noise. Look at the residual with --plot."
             )
@@ -57,16 +61,16 @@ def search(model: SignalModel) -> dict[Part, PartialFit]:
             known = [*model.harmonics.tolist(), *(line.frequency for line in model.lines)]
             is_new = all(abs(f - frequency) > 10 * guess.breadth for f in known)
             if is_new and score > 4 * KNOWN_PLACE:
-                warn_of_peak(frequency)
+                model.doubts.append(stray_peak(frequency))
             rejected += score < 4 * KNOWN_PLACE
     while _pruned(model, fits := _polished(model)):
         model.reweigh()
     return fits
 
 
-def warn_of_peak(frequency: float) -> None:
+def stray_peak(frequency: float) -> str:
     """Say that a peak is not among the results."""
-    warn(f"A peak near {frequency:.4g} Hz fits no line, and is left out. Look at --plot.")
+    return f"A peak near {frequency:.4g} Hz fits no line, and is left out. Look at --plot."
 
 
 def _explanation(

@@ -1,6 +1,7 @@
 """One line's signed amplitude in each of many signals, for sweeps and benchmarking decays."""
 
 import math
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -8,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spintoc.aliases import Complexes, Floats, Progress
-from spintoc.errors import InputError, warn
+from spintoc.errors import InputError, SpintocWarning, warn
 from spintoc.lab.signals.lines import Line, analysed, line_of
 from spintoc.lab.signals.model import SignalModel
 from spintoc.lab.signals.resonance import Resonance
@@ -78,22 +79,33 @@ def amplitudes(
     fit, so noise adds no bias to a weak one, and one of opposite phase is negative.
     """
     found: list[Line] = []
+    warned: dict[str, list[str]] = {}
     models, units = [], set()
     for done, (row, file) in enumerate(zip(listing.lines, listing.files, strict=True), 1):
         try:
-            signal = read(file)
-            fit, model = analysed(signal.time, signal.values, None)
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", SpintocWarning)
+                signal = read(file)
+                fit, model = analysed(signal.time, signal.values, None)
         except InputError as error:
             raise InputError(f"{file}, listed in line {row}: {error}") from None
+        for warning in caught:
+            warned.setdefault(str(warning.message), []).append(str(file))
         models.append((model, fit.time_zero))
         found += fit.lines
         units.add(signal.unit)
         if progress:
             progress(done, len(listing.files))
+    for text, files in warned.items():
+        names = ", ".join(files[:5]) + f" and {len(files) - 5} more" * (len(files) > 5)
+        warn(text if names in text else f"{names}: {text}")
     if len(units) > 1:
         raise InputError(f"The signals are in different units, {sorted(units)}. Give all one.")
     frequency, width = _shared(found, near, min(model.noise.span for model, _ in models))
-    measured = [_size(model, zero, frequency, width) for model, zero in models]
+    # The fit of a line that is not quite Lorentzian depends on where it starts, so all start alike.
+    starts = [model.start + model.time[model.kept.argmax()] - zero for model, zero in models]
+    start = max(each for each in starts if math.pi * width * (each - min(starts)) < 1)
+    measured = [_size(model, zero, start, frequency, width) for model, zero in models]
     sizes, sigmas = map(np.array, zip(*measured, strict=True))
     return Series(_signed(sizes, sigmas), sigmas, frequency, width)
 
@@ -146,8 +158,12 @@ def _shared(found: list[Line], near: float | None, span: float) -> tuple[float, 
     return mean, float(np.average(width[same], weights=width_sigma[same] ** -2))
 
 
-def _size(model: SignalModel, zero: float, frequency: float, width: float) -> tuple[complex, float]:
+def _size(
+    model: SignalModel, zero: float, start: float, frequency: float, width: float
+) -> tuple[complex, float]:
     """Return a line's complex amplitude at time zero, and each component's uncertainty."""
+    if (early := model.start + model.time < zero + start - model.noise.step).any():
+        model.leave_out(early)
     line = Resonance(np.array([0, 0, frequency, math.pi * width]), model.noise.span, held=True)
     near = neighbours(model, line)
     others = [p for p in near if not isinstance(p, Resonance) or p.resolved_from(line)]
