@@ -11,7 +11,7 @@ no two spins grouped there is one block: the ordinary (d, d) matrix.
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, reduce
 from typing import Any, TypeAlias
@@ -164,16 +164,22 @@ class Blocks:
 
     def expanded(self, flat: Complexes) -> Complexes:
         """Return one operator as the matrix on all spins, (d, d); for up to MAX_LEVELS levels."""
+        pairs = zip(self._copies(), self.split(flat), strict=True)
+        return np.sum([np.tensordot(c @ block, c, axes=([0, 2], [0, 2])) for c, block in pairs], 0)
+
+    def reduced(self, matrix: Complexes) -> Complexes:
+        """Undo `expanded`. Any other (d, d) matrix is averaged over the exchanges in each group."""
+        return self.join((c.swapaxes(1, 2) @ matrix @ c).mean(axis=0) for c in self._copies())
+
+    def _copies(self) -> Iterator[Array]:
+        """Yield the states of each block's copies as real columns, (copies, d, width)."""
         # The multiplets list the spins group by group; `rows` restores the sample's order.
         order = [index for group in self.groups for index in group]
         sizes = [levels(self.spins[index]) for index in order]
         rows = np.arange(self.dimension).reshape(sizes).transpose(np.argsort(order)).ravel()
-        full = np.zeros((self.dimension, self.dimension), dtype=complex)
-        for totals, block in zip(self.totals, self.split(flat), strict=True):
+        for totals in self.totals:
             parts = [multiplets(*kind)[j] for kind, j in zip(self.kinds, totals, strict=True)]
-            copies = np.array([kron(each) for each in itertools.product(*parts)])[:, rows]
-            full += np.tensordot(copies @ block, copies, axes=([0, 2], [0, 2]))
-        return full
+            yield np.array([kron(each) for each in itertools.product(*parts)])[:, rows]
 
 
 @lru_cache(maxsize=8)

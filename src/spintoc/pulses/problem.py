@@ -103,11 +103,7 @@ class Problem:
             return sample, self.goal, 1.0
         groups = sample.changed(relaxation_time=None).blocks(self.goal.labels).groups
         leaders, sizes = [group[0] for group in groups], sorted(map(len, groups))
-        among = np.triu(sample.couplings[leaders][:, leaders])
-        pairs = {(i, j): among[i, j] for i, j in np.argwhere(among).tolist()}
-        spins = [sample.spins[leader] for leader in leaders]
-        few = SpinSystem(spins, pairs, residual_field=sample.residual_field)
-        return few, self.goal.onto(leaders), float(math.prod(sizes[-2:]))
+        return sample.subset(leaders), self.goal.onto(leaders), float(math.prod(sizes[-2:]))
 
     @cached_property
     def species_aims(self) -> dict[Spin, Aim]:

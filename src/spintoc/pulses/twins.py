@@ -78,7 +78,4 @@ def _in_order(sample: SpinSystem, goal: Goal) -> tuple[SpinSystem, Goal]:
     order = np.argsort(-sample.gammas, kind="stable").tolist()
     if order == sorted(order):
         return sample, goal
-    couplings = np.triu(sample.couplings[order][:, order])
-    pairs = {(i, j): couplings[i, j] for i, j in np.argwhere(couplings).tolist()}
-    spins = [sample.spins[index] for index in order]
-    return SpinSystem(spins, pairs, residual_field=sample.residual_field), goal.onto(order)
+    return sample.subset(order), goal.onto(order)

@@ -142,6 +142,13 @@ class SpinSystem:
         }
         return SpinSystem(**arguments | changes)
 
+    def subset(self, indices: Sequence[int]) -> "SpinSystem":
+        """Return the spins of these indices, one by one and in this order; without relaxation."""
+        among = np.triu(self.couplings[np.ix_(indices, indices)])
+        pairs = {(i, j): among[i, j] for i, j in np.argwhere(among).tolist()}
+        spins = [self.spins[index] for index in indices]
+        return SpinSystem(spins, pairs, residual_field=self.residual_field)
+
     def sources(self, count: int) -> list[int] | None:
         """Say which of `count` values each spin takes: one per spin, per entry or per species."""
         if count == len(self):
