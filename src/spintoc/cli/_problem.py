@@ -24,9 +24,20 @@ class ProblemOptions:
         _Text, opt.target("Or states: each spin's direction at the start, as z,z.", "--from")
     ] = None
     to: Annotated[_Text, opt.target('And at the end, as "-z,z" or 1:0:1,any.')] = None
+    initial: Annotated[
+        _Text,
+        opt.target("Or a signal: the sample's start, as z (thermal, the default) or singlet."),
+    ] = None
+    maximise: Annotated[
+        _Text, opt.target("A spin's polarisation, as C, or a line's amplitude, as 282Hz.")
+    ] = None
+    transfer: Annotated[_Text, opt.target("For a signal: sudden, the default, or adiabatic.")] = (
+        None
+    )
+    detect: Annotated[_Text, opt.target("For a signal: the magnetometer's axis; z.")] = None
     max_field: Annotated[_Text, opt.MAX_FIELD] = None
     coil_limit: Annotated[
-        _Text, opt.hardware("Bound on each coil, as 500uT or 100uT,100uT,30uT; 0 for none.")
+        _Text, opt.hardware("Bound on each coil, as 500uT or 100uT,100uT,30uT; 0 for no coil.")
     ] = None
     dc_pulses: Annotated[
         int | None, opt.hardware("At most this many square pulses, one coil at a time.")
@@ -44,6 +55,9 @@ class ProblemOptions:
     ] = None
     coil_error: Annotated[
         _Text, opt.hardware("Refine for independent errors of the coils within this, such as 1%.")
+    ] = None
+    coupling_error: Annotated[
+        _Text, opt.target("Refine for an error in each coupling within this, such as 0.3Hz.")
     ] = None
     shortest: Annotated[
         bool, opt.method("The shortest found, even if 0.5 % more time makes it far sturdier.")

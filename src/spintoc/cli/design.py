@@ -18,9 +18,12 @@ PLACE = "Design", 1
 
 def design(
     problem: ProblemOptions,
+    at_least: Annotated[
+        str | None, opt.target("The signal's value to reach; by default 90 % of its bound.")
+    ] = None,
     phase: opt.Phase = "free",
     max_infidelity: Annotated[
-        str | None, opt.method("By default 1e-6, or 1e-4 with an amplitude or coil error.")
+        str | None, opt.method("By default 1e-6, or 1e-4 with an error of gain or coupling.")
     ] = None,
     least_error: Annotated[
         bool,
@@ -41,7 +44,7 @@ def design(
     events: opt.EventsOut = None,
     plot: opt.Plot = None,
 ) -> Report:
-    """Find the shortest pulse for gates or states, within the hardware's limits.
+    """Find the shortest pulse for gates, states or a signal, within the hardware's limits.
 
     Example:
         spintoc design --spins 1H,13C --gates y180,I --max-field 500uT --out pulse.json
@@ -50,7 +53,7 @@ def design(
     given = problem.keywords()
     if composite:
         needed = {"spins", "gates", "max_field"}
-        others = max_infidelity or certify or least_error or phase != "free"
+        others = max_infidelity or at_least or certify or least_error or phase != "free"
         if given.keys() - {"sample_rate"} != needed or others:
             raise InputError("--composite takes --spins, --gates, --max-field and --sample-rate.")
         pulse: spintoc.Pulse = spintoc.composite_pulse(**given)
@@ -58,6 +61,7 @@ def design(
         with progress_bar("Designing") as progress:
             pulse = spintoc.design(
                 **given,
+                at_least=at_least,
                 phase=phase,
                 max_infidelity=max_infidelity,
                 least_error=least_error,

@@ -4,7 +4,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from spintoc.aliases import Complexes, Floats, Progress
+from spintoc.aliases import Floats, Progress
 from spintoc.evolution.playback import Playing
 from spintoc.evolution.uncoupled import uncoupled_rotations
 from spintoc.goals.goal import Goal
@@ -12,7 +12,7 @@ from spintoc.hardware.chain import DriveChain
 from spintoc.hardware.limits import area, require_tesla
 from spintoc.hardware.setup import Setup
 from spintoc.spins.hamiltonian import Hamiltonian
-from spintoc.spins.operators import has_drift, without_residual_field
+from spintoc.spins.operators import has_drift
 from spintoc.spins.system import SpinSystem
 from spintoc.waveforms.waveform import Waveform
 
@@ -23,6 +23,7 @@ def infidelities(
     goal: Goal,
     *,
     scales: Floats | None = None,
+    weights: Floats | None = None,
     start: float = 0.0,
     until: float | None = None,
 ) -> Floats:
@@ -30,6 +31,7 @@ def infidelities(
 
     Couplings and a residual field count between `start` and `until`, in seconds, and the field
     throughout. So F(T - until)^-1 U F(start)^-1 is scored, for the field's U and free evolution F.
+    `weights` are given if the scales are those of the parts of one sample.
     """
     factors = np.ones(1) if scales is None else scales
     if goal.is_local and not has_drift(system):
@@ -45,18 +47,7 @@ def infidelities(
     if start or not is_over:
         before, after = (model.free_propagator(-time) for time in (start, playing.until - end))
         gates = model.blocks.times(after, model.blocks.times(gates, before))
-    return scores(playing, gates, goal)
-
-
-def scores(playing: Playing, unitaries: Complexes, goal: Goal) -> Floats:
-    """Return the infidelity of each propagator of what was played, (m, size) to (m,)."""
-    hamiltonian, system = playing.hamiltonian, playing.hamiltonian.system
-    ideal = hamiltonian  # in the goal's own delays the couplings act, but no residual field
-    if system.residual_field.any():
-        ideal = Hamiltonian(without_residual_field(system), hamiltonian.blocks)
-    free = ideal.free_propagator if system.couplings.any() else None
-    # Isotropic relaxation commutes with every rotation, so it can follow the pulse.
-    return goal.score(hamiltonian.blocks, unitaries, playing.until * hamiltonian.rates, free)
+    return goal.scores(playing, gates, weights)
 
 
 def through(

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import reduce
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,13 @@ from spintoc.algebra.angular_momentum import log_fidelity, rotation_matrices
 from spintoc.algebra.spin_blocks import Blocks, kron, ungrouped
 from spintoc.aliases import Complexes, Floats
 from spintoc.errors import InputError
+from spintoc.spins.hamiltonian import Hamiltonian
+from spintoc.spins.operators import without_residual_field
 from spintoc.spins.relaxation import process_fidelity, shrinking
 from spintoc.spins.system import SpinSystem
+
+if TYPE_CHECKING:
+    from spintoc.evolution.playback import Playing
 
 FreeEvolution = Callable[[float], Complexes]  # from seconds to a sample's propagator, in blocks
 SpinNumbers = tuple[float, ...]  # one for each spin
@@ -56,6 +61,7 @@ class Goal(ABC):
 
     kind: ClassVar[str]  # its name in files; by default that of the class
     heading: ClassVar[str] = "Target"  # in a summary
+    loosest: ClassVar[float] = 0.1  # the highest infidelity that a design may allow
 
     def __init_subclass__(cls) -> None:
         if "kind" not in vars(cls):
@@ -179,6 +185,21 @@ class Goal(ABC):
             errors = blocks.times(unitaries, (right @ matrix.conj().T @ left.conj().T).ravel())
             total -= blocks.dimension**2 * process_fidelity(blocks, errors, lifetimes)
         return np.maximum(total, 0.0)
+
+    def scores(
+        self, playing: "Playing", unitaries: Complexes, weights: Floats | None = None
+    ) -> Floats:
+        """Return the infidelity of each propagator of what was played, (m, size) to (m,).
+
+        `weights` are given if the propagators are those of the parts of one sample.
+        """
+        model, system = playing.hamiltonian, playing.hamiltonian.system
+        ideal = model  # in the goal's own delays the couplings act, but no residual field
+        if system.residual_field.any():
+            ideal = Hamiltonian(without_residual_field(system), model.blocks)
+        free = ideal.free_propagator if system.couplings.any() else None
+        # Isotropic relaxation commutes with every rotation, so it can follow the pulse.
+        return self.score(model.blocks, unitaries, playing.until * model.rates, free)
 
     def infidelity(self, unitaries: Complexes, spins: SpinNumbers | None = None) -> Floats:
         """Score propagators as plain matrices, (m, d, d) to (m,); by default of spins 1/2."""

@@ -35,6 +35,8 @@ def is_plain(setup: Setup) -> bool:
 
 def format_needed(setup: Setup) -> int:
     """Return the earliest format of set-up file that can state it."""
+    if setup.coupling_error:
+        return 3
     return 1 if setup.chain.only_lags and not setup.end_at_rest else 2
 
 

@@ -13,7 +13,7 @@ from spintoc.errors import InputError
 from spintoc.hardware.chain import DriveChain
 from spintoc.hardware.converter import Converter
 from spintoc.hardware.limits import Limits, coil_limits
-from spintoc.hardware.uncertainty import RANGES, Uncertainty, error_range
+from spintoc.hardware.uncertainty import Uncertainty, error_range
 from spintoc.spins.system import SpinSystem
 from spintoc.units import positive_si, whole_number
 from spintoc.waveforms.waveform import Waveform
@@ -43,6 +43,7 @@ class Setup:
         channels: NMRduino's channel for each coil, such as {'x': 'D0', 'y': '-D1'}.
         end_at_rest: whether each drive must bring the chain's field back to zero, so that its gate
             is complete at the last sample.
+        coupling_error: the hertz by which each of the sample's couplings may err, on its own.
     """
 
     system: SpinSystem
@@ -59,6 +60,7 @@ class Setup:
     on_off: bool = False
     channels: dict[str, str] | None = None
     end_at_rest: bool = False
+    coupling_error: float = 0.0
 
     if TYPE_CHECKING:  # what may be given, where the fields say what is held
 
@@ -78,6 +80,7 @@ class Setup:
             on_off: bool = ...,
             channels: dict[str, str] | None = ...,
             end_at_rest: bool = ...,
+            coupling_error: QuantityLike = ...,
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -94,8 +97,10 @@ class Setup:
             checked["max_field"] = math.hypot(*self.coil_limit)
         else:
             raise InputError("A set-up needs a max_field, a coil_limit or both. Give one.")
-        for key in RANGES:
+        for key in ("amplitude_error", "coil_error"):
             checked[key] = error_range(checked[key], key.replace("_", " "))
+        hertz = 0.0 if self.coupling_error is None else self.coupling_error
+        checked["coupling_error"] = positive_si(hertz, "frequency", "coupling error", or_zero=True)
         if self.dc_pulses is not None:
             checked["dc_pulses"] = whole_number(self.dc_pulses, "dc pulses", 1, MAX_DC_PULSES)
         for key in ("on_off", "end_at_rest"):
@@ -157,7 +162,8 @@ class Setup:
     @cached_property
     def uncertainty(self) -> Uncertainty:
         """The errors that a pulse designed for it must bear."""
-        return Uncertainty(self.amplitude_error, self.coil_error, tuple(self.limits.each > 0))
+        coils = tuple(self.limits.each > 0)
+        return Uncertainty(self.amplitude_error, self.coil_error, coils, self.coupling_error)
 
     @property
     def is_ideal(self) -> bool:

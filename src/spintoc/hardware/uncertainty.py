@@ -7,25 +7,29 @@ import numpy as np
 
 from spintoc.aliases import Floats
 from spintoc.errors import InputError
+from spintoc.spins.system import SpinSystem
 from spintoc.units import positive_si
 
 # The keys of a set-up that state a range of error. Zero means none, and less is easier to bear.
-RANGES = ("amplitude_error", "coil_error")
+RANGES = ("amplitude_error", "coil_error", "coupling_error")
+_MOST_COUPLINGS = 8  # that err on their own; each doubles the corners
 
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
     """Coil a has the gain (1 + s_a coil_error) (1 + s amplitude_error), for shares from -1 to 1.
 
-    `coils` says which of x, y and z exist. It is false if nothing is uncertain.
+    `coils` says which of x, y and z exist. Each coupling errs by up to `coupling_error` hertz.
+    It is false if nothing is uncertain.
     """
 
     amplitude_error: float
     coil_error: float
     coils: tuple[bool, ...]
+    coupling_error: float = 0.0
 
     def __bool__(self) -> bool:
-        return bool(self.ranges.any())
+        return bool(self.ranges.any() or self.coupling_error)
 
     @property
     def ranges(self) -> Floats:
@@ -44,6 +48,37 @@ class Uncertainty:
         gains = self.gains(np.vstack([np.zeros(4), np.column_stack([corners, common])]))
         return gains[np.sort(np.unique(gains, axis=0, return_index=True)[1])]
 
+    def samples(self, system: SpinSystem) -> list[SpinSystem]:
+        """Return the sample, and then copies with its couplings at the corners of their range.
+
+        Couplings that symmetry makes equal err together. Up to three others also get the points
+        between the corners. The first two copies have all errors alike.
+        """
+        if not self.coupling_error or not (pairs := system.pairs):
+            return [system]
+        groups = system.changed(relaxation_time=None).blocks().groups
+        firsts = np.cumsum([0, *(count for _, count in system.entries.values())])
+        group_of = {
+            name: next(group for group in groups if first in group)
+            for name, first in zip(system.entries, firsts, strict=False)
+        }
+        kind_of = {pair: frozenset(group_of[name] for name in pair) for pair in pairs}
+        kinds = list(dict.fromkeys(kind_of.values()))
+        if len(kinds) > _MOST_COUPLINGS:
+            raise InputError(
+                f"A coupling error takes up to {_MOST_COUPLINGS} different couplings, and this "
+                f"sample has {len(kinds)}. Leave out the weakest, or the coupling error."
+            )
+        steps = {1: 9, 2: 5, 3: 3}.get(len(kinds), 2)
+        points = itertools.product(np.linspace(-1, 1, steps), repeat=len(kinds))
+        found = [system]
+        for shares in sorted(filter(any, points), key=lambda shares: -abs(sum(shares))):
+            errors = dict(zip(kinds, self.coupling_error * np.array(shares), strict=True))
+            found.append(
+                system.changed(couplings={p: pairs[p] + errors[kind_of[p]] for p in pairs})
+            )
+        return found
+
     def each_alone(self) -> dict[str, list[tuple[float, ...]]]:
         """Return the gains at the corners of each range that is stated, by its name."""
         cases: dict[str, list[tuple[float, ...]]] = {}
@@ -56,7 +91,10 @@ class Uncertainty:
     def describe(self) -> str:
         """Say it in a line."""
         sizes = {"a common": self.amplitude_error, "each coil's own": self.coil_error}
-        return " and ".join(f"{k} gain error of {100 * v:g} %" for k, v in sizes.items() if v)
+        said = [f"{k} gain error of {100 * v:g} %" for k, v in sizes.items() if v]
+        if self.coupling_error:
+            said.append(f"an error of {self.coupling_error:g} Hz in each coupling")
+        return " and ".join(said)
 
     def rows(self) -> list[tuple[str, str]]:
         """Return the (label, text) lines for a pulse's summary."""
@@ -67,6 +105,8 @@ class Uncertainty:
             text = f"one common error of all coils, within {common:g} %"
             warning = "; against independent errors it can be worse than nothing (see --coil-error)"
             rows.append(("Amplitude error", text if own else text + warning))
+        if hertz := self.coupling_error:
+            rows.append(("Coupling error", f"each coupling within {hertz:g} Hz, on its own"))
         return rows
 
 

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from spintoc.algebra.gates import as_phase, as_quaternions
-from spintoc.aliases import GatesLike, OneOrEach, QuantityLike, SpinsLike
+from spintoc.aliases import GatesLike, MatrixLike, OneOrEach, QuantityLike, SpinsLike
 from spintoc.errors import InputError, warn
 from spintoc.goals.goal import Goal
 from spintoc.goals.parsing import DirectionsLike, gate_goal, state_goal
@@ -16,11 +16,17 @@ from spintoc.goals.purpose import same_nucleus
 from spintoc.hardware.limits import Limits
 from spintoc.hardware.setup import Setup, as_setup
 from spintoc.pulses.problem import Problem
+from spintoc.pulses.signal_arguments import allowed_shortfall, signal_goal
+from spintoc.sim.signal_goal import SignalGoal
 from spintoc.spins.nuclei import GYROMAGNETIC_RATIOS, Spin, as_spins, group_species
 from spintoc.spins.system import SpinSystem
 from spintoc.units import format_si, positive_si
 
 _ROUNDING = 1 + 1e-12
+_ONE_TARGET = (
+    "Give one target: either the gates (--gates y180,I), or both ends of the states "
+    '(--from z,z --to "-z,z"; in Python, from_= and to=), or a signal (--initial z --maximise C).'
+)
 
 Couplings: TypeAlias = QuantityLike | Mapping[Any, QuantityLike]
 
@@ -33,6 +39,11 @@ def as_problem(
     *,
     from_: DirectionsLike | None = None,
     to: DirectionsLike | None = None,
+    initial: str | MatrixLike | None = None,
+    maximise: QuantityLike | MatrixLike | None = None,
+    transfer: str | None = None,
+    detect: str | None = None,
+    at_least: QuantityLike | None = None,
     goal: Goal | None = None,
     max_infidelity: QuantityLike | None = None,
     setup: Setup | None = None,
@@ -65,12 +76,25 @@ def as_problem(
             "time, bandwidth, eddy current or resonance, the field ends with the drive."
         )
         setup = replace(setup, end_at_rest=False)
-    if max_infidelity is None:
+    setup = _with_checked_coupling_error(setup)
+    of_signal = initial, maximise, transfer, detect
+    if all(each is None for each in of_signal):
+        goal = _goal(setup.system, gates, from_, to, goal)
+    elif all(each is None for each in (gates, from_, to, goal)):
+        goal = signal_goal(setup, *of_signal)
+        if max_infidelity is not None:
+            raise InputError("A signal has no infidelity to set. Give its value with --at-least.")
+    else:
+        raise InputError(_ONE_TARGET)
+    if isinstance(goal, SignalGoal) and max_infidelity is None:
+        max_infidelity = allowed_shortfall(goal, at_least)
+    elif at_least is not None:
+        raise InputError("--at-least is the value of a signal. Add --maximise, or leave it out.")
+    elif max_infidelity is None:
         max_infidelity = 1e-4 if setup.uncertainty else 1e-6
-    goal = _goal(setup.system, gates, from_, to, goal)
     if goal.gates is not None:
         as_quaternions(goal.gates, as_phase(phase))
-    limit = checked_infidelity(max_infidelity)
+    limit = checked_infidelity(max_infidelity, goal.loosest)
     problem = Problem(goal, setup, limit, as_phase(phase), shortest=bool(shortest))
     problem.check()
     return problem
@@ -102,6 +126,23 @@ def _overridden(setup: Setup, given: dict[str, Any]) -> Setup:
     return bench
 
 
+def _with_checked_coupling_error(setup: Setup) -> Setup:
+    """Drop a coupling error that has nothing to act on, and refuse one that is no small doubt."""
+    strongest = abs(setup.system.couplings).max()
+    if setup.coupling_error and not strongest:
+        warn(
+            "--coupling-error (in Python and set-ups, coupling_error) has no effect: the sample "
+            "has no coupling."
+        )
+        return replace(setup, coupling_error=0.0)
+    if setup.coupling_error > 0.2 * strongest:
+        raise InputError(
+            f"coupling error: {format_si(setup.coupling_error, 'Hz')} is over 20 % of the "
+            "strongest coupling. Give how far J may be off, such as 0.3Hz."
+        )
+    return setup
+
+
 def _goal(
     system: SpinSystem,
     gates: GatesLike | None,
@@ -118,17 +159,14 @@ def _goal(
             return gate_goal(system, gates)
     elif start is not None and end is not None and gates is None and goal is None:
         return state_goal(system, start, end)
-    raise InputError(
-        "Give one target: either the gates (--gates y180,I), or both ends of the states "
-        '(--from z,z --to "-z,z"; in Python, from_= and to=).'
-    )
+    raise InputError(_ONE_TARGET)
 
 
-def checked_infidelity(value: QuantityLike) -> float:
+def checked_infidelity(value: QuantityLike, loosest: float = Goal.loosest) -> float:
     """Check the infidelity that a pulse may have."""
     limit = positive_si(value, "fraction", "max infidelity")
-    if not 1e-13 <= limit <= 0.1:
-        raise InputError(f"max infidelity: {value!r} is not between 1e-13 and 0.1.")
+    if not 1e-13 <= limit <= loosest:
+        raise InputError(f"max infidelity: {value!r} is not between 1e-13 and {loosest:g}.")
     return limit
 
 

@@ -111,7 +111,7 @@ def _by_bandwidth(problem: Problem, known: float, length: float, gap: float) -> 
     scales, shares = scales[shares > 0.1], shares[shares > 0.1]
     worst = math.asin(math.sqrt(min(problem.max_infidelity / shares.min(), 1.0)))
     typical = math.sqrt(problem.max_infidelity) * worst / math.sin(worst)
-    if setup.uncertainty:
+    if setup.uncertainty.ranges.any():
         gains = [(1 + s * setup.amplitude_error) * (1 + s * setup.coil_error) for s in (-1, 0, 1)]
         scales = np.kron(scales, gains)
         shares = np.kron(shares, [0.25, 0.5, 0.25])

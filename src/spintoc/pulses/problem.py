@@ -16,6 +16,7 @@ from spintoc.hardware.keywords import to_keywords
 from spintoc.hardware.setup import Setup
 from spintoc.hardware.uncertainty import Uncertainty
 from spintoc.pulses.ideal import Ideal, slowest_pair
+from spintoc.sim.signal_goal import SignalGoal
 from spintoc.spins.nuclei import Spin, group_species
 from spintoc.spins.operators import has_drift
 from spintoc.spins.system import SpinSystem
@@ -43,6 +44,11 @@ class Problem:
     def sample(self) -> SpinSystem:
         """The set-up's spins."""
         return self.setup.system
+
+    @property
+    def signal(self) -> SignalGoal | None:
+        """The goal, if it is to raise a signal."""
+        return self.goal if isinstance(self.goal, SignalGoal) else None
 
     def check(self) -> None:
         """Refuse what no method can take on."""
@@ -78,7 +84,8 @@ class Problem:
             raise InputError(
                 "phase='su4' is for an exact pulse for two gates: others ignore global phase."
             )
-        if self.is_joint and (halves := _halves(self.searched[0])) > MAX_COUPLED_SPINS:
+        halves = _halves(self.searched[0])
+        if self.is_joint and not self.signal and halves > MAX_COUPLED_SPINS:
             remedy = "Leave the couplings out (design takes --coupling 0Hz), and simulate them"
             raise InputError(
                 f"Refinement with couplings or a joint target takes at most {MAX_COUPLED_SPINS} "
@@ -99,7 +106,7 @@ class Problem:
         the errors of its spins, and of its pairs with other spins, are alike and add up.
         """
         sample = self.sample
-        if not sample.pairs or _halves(sample) <= MAX_COUPLED_SPINS:
+        if self.signal or not sample.pairs or _halves(sample) <= MAX_COUPLED_SPINS:
             return sample, self.goal, 1.0
         groups = sample.changed(relaxation_time=None).blocks(self.goal.labels).groups
         leaders, sizes = [group[0] for group in groups], sorted(map(len, groups))
@@ -135,12 +142,30 @@ class Problem:
 
         A `guess`, which the pulse and its bounds never see, stands in for them.
         """
-        return self.guess or self.goal.coupling_time(float(self.sample.couplings[0, 1]), infidelity)
+        if self.guess or max(self.sample.spin_numbers) > 0.5:
+            return self.guess
+        return self.goal.coupling_time(float(self.sample.couplings[0, 1]), infidelity)
 
     @cached_property
     def ideal_duration(self) -> float:
         """The least seconds for the exact goal: by the field alone, or by the coupling alone."""
         return self.ideal.seconds if self.goal.is_local else self.coupling_time(0.0)
+
+    @property
+    def guesses(self) -> list[float]:
+        """Each `guess` to try in turn; just 0 unless the goal says nothing of the time.
+
+        A short pulse may do. If not, a coupling J takes about 1 / (2 J) to entangle two spins, and
+        uncoupled spins may need several turns.
+        """
+        if self.goal.is_local or self.goal.needs_coupling or self.ideal_duration:
+            return [self.guess]
+        guesses = [0.02 * self.natural_time]
+        entangling = sorted(0.5 / abs(hertz) for hertz in self.sample.pairs.values())
+        for seconds in entangling or [5 * self.natural_time]:
+            if seconds > 3 * guesses[-1]:  # the search itself spans a factor of three
+                guesses.append(seconds)
+        return guesses
 
     @property
     def relaxes(self) -> bool:
@@ -178,7 +203,9 @@ class Problem:
     @property
     def sample_rate(self) -> float:
         """The set-up's, or else 10 MHz or the nearest power of ten that suits the pulse."""
-        if self.setup.sample_rate or not (seconds := self.ideal_duration):
+        # A search for a signal may end far from its guess, so all guesses share one rate.
+        seconds = replace(self, guess=0.0).guesses[-1] if self.signal else self.ideal_duration
+        if self.setup.sample_rate or not seconds:
             return self.setup.sample_rate or USUAL_RATE
         if not self.goal.is_local:  # however little it entangles
             seconds = max(seconds, self.natural_time)
@@ -224,21 +251,33 @@ class Problem:
         """Return the time in seconds at which a drive must have met the goal."""
         return waveform.duration + self.setup.ring_down if len(waveform) else 0.0
 
-    def infidelity(self, waveform: Waveform, gains: Floats | None = None) -> float:
+    @cached_property
+    def resting_infidelity(self) -> float:
+        """The infidelity without any pulse."""
+        return self.infidelity(Waveform(np.zeros((0, 3)), USUAL_RATE))
+
+    def worst_infidelity(self, waveform: Waveform, gains: Floats | None = None) -> float:
+        """Return `infidelity` at the worst of the couplings that the set-up's error allows."""
+        samples = self.setup.uncertainty.samples(self.sample)
+        return max(self.infidelity(waveform, gains, sample) for sample in samples)
+
+    def infidelity(
+        self, waveform: Waveform, gains: Floats | None = None, sample: SpinSystem | None = None
+    ) -> float:
         """Return the simulator's infidelity: the sample's mean, at the worst of gains (k, 3).
 
         For a drive that must end at rest, it includes the most that any field left can add.
         """
-        chain, worst = self.setup.chain, 0.0
-        factors, weights = chain.ensemble()
+        sample, chain = sample or self.sample, self.setup.chain
+        scales, weights = chain.ensemble()
+        until, worst = self.complete_at(waveform), 0.0
         for gain in np.ones((1, 3)) if gains is None else gains:
-            field = chain.respond(
-                Waveform(waveform.field * gain, waveform.sample_rate), self.sample
+            field = chain.respond(Waveform(waveform.field * gain, waveform.sample_rate), sample)
+            each = infidelities(
+                sample, field, self.goal, scales=scales, weights=weights, until=until
             )
-            until = self.complete_at(waveform)
-            each = infidelities(self.sample, field, self.goal, scales=factors, until=until)
             if self.setup.end_at_rest:
-                left = turn_left(self.sample, field, until)
+                left = turn_left(sample, field, until)
                 each = np.minimum(np.sqrt(abs(each)) + left, 1.0) ** 2
             worst = max(worst, float(each @ weights))
         return worst

@@ -205,6 +205,8 @@ class Pulse:
         goal = self.goal
         setup = self.designed_for
         name = goal.name if isinstance(goal, UnitaryGoal) else goal.kind
+        errors = {key: getattr(setup, key) for key in RANGES}
+        errors["coupling_error_Hz"] = errors.pop("coupling_error")
         return {
             "kind": self.kind,
             "spins": [spin.name for spin in self.spins],
@@ -220,7 +222,7 @@ class Pulse:
             "sampled_duration_s": self.waveform.duration,
             "peak_field_T": self.waveform.peak,
             **({"coil_limit_T": list(setup.coil_limit)} if setup.coil_limit else {}),
-            **{key: size for key in RANGES if (size := getattr(setup, key))},
+            **{key: size for key, size in errors.items() if size},
             **self._proof_summary(),
         }
 
@@ -236,7 +238,7 @@ class Pulse:
                 f"{len(waveform)} samples at {format_si(waveform.sample_rate, 'Hz', 6)}, "
                 f"{format_si(waveform.duration, 's')}, peak {format_si(waveform.peak, 'T')}",
             ),
-            ("Infidelity", f"{self.infidelity:.2g} (of the samples, simulated)"),
+            *self._result_rows(),
             *self.designed_for.uncertainty.rows(),
             *self._gain_rows(),
             *self._coupling_rows(),
@@ -253,6 +255,9 @@ class Pulse:
             for label, text in self.rows()
         )
         return f"<table>{cells}</table>"
+
+    def _result_rows(self) -> list[tuple[str, str]]:
+        return [("Infidelity", f"{self.infidelity:.2g} (of the samples, simulated)")]
 
     def _gain_rows(self) -> list[tuple[str, str]]:
         cost = self.gain_error_cost

@@ -93,33 +93,7 @@ class RefinedPulse(Pulse):
 
     def rows(self) -> list[tuple[str, str]]:
         """Return the (label, text) lines of the readable summary."""
-
-        def beside(seconds: float, meaning: str) -> str:
-            ratio = f"; this pulse is {self.duration / seconds:.3f} times that" if seconds else ""
-            return f"{format_si(seconds, 's')} ({meaning}){ratio}"
-
-        ideal = "exact target, two uncoupled spins"
-        if self.goal.needs_coupling:
-            ideal = "exact gate, by the coupling with instant turns"
-        elif self.designed_for.dc_pulses or not self.limits.is_ball:
-            ideal += f", any field up to {format_si(self.max_field, 'T')}"
-        proof = f"gap {self._gap:.2g}, by the {self.bound_argument}"
-        proof += "; proven for this model and infidelity"
-        rows = super().rows()
-        if self.goal.is_local or self.goal.needs_coupling:
-            rows.append(("Ideal limit", beside(self.ideal_duration, ideal)))
-        rows.append(("Lower bound", beside(self.lower_bound, proof)))
-        if self.certificate and not self.certificate.optimal:
-            rows.append(("", "every argument was tried, and this is short of the gap asked for"))
-        if self.bound_is_loose:
-            rows.append(("", "that bound is loose: the true least time may lie anywhere between"))
-            untried = self.bound_argument == "pair bound" and not self.certificate
-            if untried and self.goal.kind != "states":
-                rows.append(("", "--certify may raise it"))
-        if self.total_infidelity is not None:
-            rows.append(
-                ("Total error", f"{self.total_infidelity:.3g} (simulated, with relaxation)")
-            )
+        rows = super().rows() + self._bound_rows()
         if self.ring_down:
             text = (
                 f"{format_si(self.ring_down, 's')} more until complete, at "
@@ -132,6 +106,35 @@ class RefinedPulse(Pulse):
         if self.designed_for.dc_pulses:
             rows += _event_rows("Square pulses", self.events)
             rows += _event_rows("Unrounded, at full field", self.unrounded_events)
+        return rows
+
+    def _bound_rows(self) -> list[tuple[str, str]]:
+        def beside(seconds: float, meaning: str) -> str:
+            ratio = f"; this pulse is {self.duration / seconds:.3f} times that" if seconds else ""
+            return f"{format_si(seconds, 's')} ({meaning}){ratio}"
+
+        ideal = "exact target, two uncoupled spins"
+        if not self.goal.is_local:
+            what = "gate" if self.goal.needs_coupling else "target"
+            ideal = f"exact {what}, by the coupling with instant turns"
+        elif self.designed_for.dc_pulses or not self.limits.is_ball:
+            ideal += f", any field up to {format_si(self.max_field, 'T')}"
+        proof = f"gap {self._gap:.2g}, by the {self.bound_argument}"
+        proof += "; proven for this model and infidelity"
+        rows = []
+        if self.goal.is_local or self.goal.needs_coupling or self.ideal_duration:
+            rows.append(("Ideal limit", beside(self.ideal_duration, ideal)))
+        rows.append(("Lower bound", beside(self.lower_bound, proof)))
+        if self.certificate and not self.certificate.optimal:
+            rows.append(("", "every argument was tried, and this is short of the gap asked for"))
+        if self.bound_is_loose:
+            rows.append(("", "that bound is loose: the true least time may lie anywhere between"))
+            untried = self.bound_argument == "pair bound" and not self.certificate
+            if untried and self.goal.kind != "states":
+                rows.append(("", "--certify may raise it"))
+        if self.total_infidelity is not None:
+            total = f"{self.total_infidelity:.3g} (simulated, with relaxation)"
+            rows.append(("Total error", total))
         return rows
 
     def _gain_rows(self) -> list[tuple[str, str]]:
@@ -174,14 +177,15 @@ def refine(
     if best is None or best[0].duration > 1.02 * bound.seconds + best[0].step:
         start = earlier.waveform if earlier else None
         results = []
-        for attempt in _attempts(twin.searched):
-            results.append(search(replace(twin, searched=attempt), bound.seconds, progress, start))
+        for guess in twin.searched.guesses:
+            attempt = replace(twin, searched=replace(twin.searched, guess=guess))
+            results.append(search(attempt, bound.seconds, progress, start))
             (found, reached, _), pulses = min(results, key=lambda result: result[0].infidelity)
             if reached <= limit:
                 break
         if best is None and not reached <= limit:
             raise _out_of_reach(problem, found, reached)
-        if best is None or (reached <= limit and len(found) < 0.995 * len(best[0])):
+        if best is None or (reached <= limit and found.duration < 0.995 * best[0].duration):
             best, events = (found, reached), pulses if found.peak else ()
     waveform, infidelity = best
     bound = tightened(twin.searched, bound, waveform.duration)
@@ -200,7 +204,7 @@ def refine(
         ring_down=problem.complete_at(waveform) - waveform.duration,
         unrounded_events=events,
     )
-    keeps_shape = problem.shortest or problem.setup.dc_pulses or not waveform.peak
+    keeps_shape = problem.shortest or problem.signal or problem.setup.dc_pulses or not waveform.peak
     return pulse if keeps_shape else _made_sturdy(pulse, twin, progress)
 
 
@@ -231,24 +235,8 @@ def certified(pulse: RefinedPulse, gap: float) -> RefinedPulse:
     return replace(pulse, lower_bound=seconds, bound_argument=argument, certificate=proof)
 
 
-def _attempts(problem: Problem) -> list[Problem]:
-    """Return the problem or, where its goal says nothing of the time, a copy for each guess at it.
-
-    A short pulse may do. If not, a coupling J takes about 1 / (2 J) to entangle two spins, and
-    uncoupled spins may need several turns.
-    """
-    if problem.goal.is_local or problem.goal.needs_coupling or problem.ideal_duration:
-        return [problem]
-    guesses = [0.02 * problem.natural_time]
-    entangling = sorted(0.5 / abs(hertz) for hertz in problem.sample.pairs.values())
-    for seconds in entangling or [5 * problem.natural_time]:
-        if seconds > 3 * guesses[-1]:  # the search itself spans a factor of three
-            guesses.append(seconds)
-    return [replace(problem, guess=guess) for guess in guesses]
-
-
 def _without_field(twin: Twin) -> tuple[Waveform, float] | None:
-    """Return no samples, or zeros that make a joint gate, and their infidelity; if they pass."""
+    """Return no samples, or zeros that meet a joint goal, and their infidelity; if they pass."""
     problem, rate = twin.asked, twin.searched.sample_rate
     counts = [0] * (twin.searched.ideal_duration == 0)
     if problem.goal.needs_coupling:
@@ -260,8 +248,10 @@ def _without_field(twin: Twin) -> tuple[Waveform, float] | None:
         seconds = (cycles * np.sign(hertz) % 1) / abs(hertz) - problem.setup.ring_down
         count = whole_samples(seconds if seconds >= 0 else seconds % (1 / abs(hertz)), rate)
         counts += [max(count - 1, 1), max(count, 1)]
+    elif seconds := problem.coupling_time(problem.headroom * problem.max_infidelity):
+        counts.append(max(math.ceil((seconds - problem.setup.ring_down) * rate), 1))
     silences = [Waveform(np.zeros((count, 3)), rate) for count in counts]
-    scored = [(silence, problem.infidelity(silence)) for silence in silences]
+    scored = [(silence, problem.worst_infidelity(silence)) for silence in silences]
     best = min(scored, key=lambda entry: entry[1], default=None)
     return best if best is not None and best[1] <= problem.max_infidelity else None
 
@@ -269,11 +259,14 @@ def _without_field(twin: Twin) -> tuple[Waveform, float] | None:
 def _out_of_reach(problem: Problem, waveform: Waveform, infidelity: float) -> Exception:
     setup = problem.setup
     coils = np.count_nonzero(problem.setup.limits.each)
+    wanted, best = f"An infidelity of {problem.max_infidelity:g}", f"{infidelity:.2g}"
+    if signal := problem.signal:
+        wanted = f"A value of {signal.written(signal.value(problem.max_infidelity))}"
+        best = signal.written(signal.value(infidelity))
     reached = (
-        f"An infidelity of {problem.max_infidelity:g} was not reached. The best was "
-        f"{infidelity:.2g}, in {format_si(waveform.duration, 's')}."
+        f"{wanted} was not reached. The best was {best}, in {format_si(waveform.duration, 's')}."
     )
-    if pulses := setup.dc_pulses:
+    if (pulses := setup.dc_pulses) and not signal:
         aims = problem.species_aims.values()
         conditions = 15 if problem.sample.pairs else sum(3 - aim.free.any() for aim in aims)
         if pulses < conditions and coils > 1:
@@ -283,7 +276,8 @@ def _out_of_reach(problem: Problem, waveform: Waveform, infidelity: float) -> Ex
             )
     remedies = {
         "add a second coil, since one alone turns every spin about the same axis": coils == 1,
-        "allow a higher infidelity": True,
+        "ask for less with --at-least" if signal else "allow a higher infidelity": True,
+        "give the couplings, which alone pass order on": signal and not problem.sample.pairs,
         "allow more square pulses": setup.dc_pulses,
         **{f"allow for less {key.replace('_', ' ')}": getattr(setup, key) for key in RANGES},
         "leave out the inhomogeneity": setup.chain.inhomogeneity,

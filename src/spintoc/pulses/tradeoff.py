@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spintoc.aliases import GatesLike, OneOrEach, Progress, QuantityLike, SpinsLike
+from spintoc.aliases import GatesLike, MatrixLike, OneOrEach, Progress, QuantityLike, SpinsLike
 from spintoc.errors import InputError, SolveError, SpintocError
 from spintoc.goals.parsing import DirectionsLike
 from spintoc.hardware.setup import Setup
@@ -25,6 +25,11 @@ def length_tradeoff(
     infidelities: Sequence[float] = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6),
     from_: DirectionsLike | None = None,
     to: DirectionsLike | None = None,
+    initial: str | MatrixLike | None = None,
+    maximise: QuantityLike | MatrixLike | None = None,
+    at_least: Sequence[float] | None = None,
+    transfer: str | None = None,
+    detect: str | None = None,
     coil_limit: OneOrEach | None = None,
     dc_pulses: int | None = None,
     on_off: bool | None = None,
@@ -34,6 +39,7 @@ def length_tradeoff(
     coupling: Couplings | None = None,
     amplitude_error: QuantityLike | None = None,
     coil_error: QuantityLike | None = None,
+    coupling_error: QuantityLike | None = None,
     setup: Setup | None = None,
     shortest: bool = False,
     progress: Progress | None = None,
@@ -49,6 +55,10 @@ def length_tradeoff(
         max_field,
         from_=from_,
         to=to,
+        initial=initial,
+        maximise=maximise,
+        transfer=transfer,
+        detect=detect,
         coil_limit=coil_limit,
         dc_pulses=dc_pulses,
         on_off=on_off,
@@ -58,6 +68,7 @@ def length_tradeoff(
         coupling=coupling,
         amplitude_error=amplitude_error,
         coil_error=coil_error,
+        coupling_error=coupling_error,
         setup=setup,
         shortest=shortest,
     )

@@ -51,6 +51,15 @@ def lines(model: Hamiltonian, state: Complexes, axis: int = 2) -> Floats:
     return np.column_stack([hertz, abs(amplitudes), np.angle(amplitudes)])[present]
 
 
+def nearest_line(model: Hamiltonian, hertz: float, axis: int = 2) -> Complexes:
+    """Return the part of the signal's operator that makes the line nearest to a frequency."""
+    seen = observable(model, axis)
+    if not len(found := lines(model, seen, axis)[:, 0]):
+        return 0 * seen
+    lowest = found[abs(found - hertz).argmin()]
+    return band(model, seen, lowest, lowest + _SAME_HERTZ)
+
+
 def allowed_lines(system: SpinSystem) -> Floats:
     """Return the hertz and strength of each line that the z axis can show, (lines, 2).
 

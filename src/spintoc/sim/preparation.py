@@ -1,7 +1,8 @@
 """The states in which a sample reaches zero field, as x in rho = (1 + x) / d."""
 
+import math
 import re
-from collections.abc import Hashable
+from typing import TypeAlias
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from spintoc.evolution.propagation import as_state
 from spintoc.spins.hamiltonian import Hamiltonian
 from spintoc.spins.system import SpinSystem, as_system
 from spintoc.waveforms.waveform import AXES
+
+# The thermal state's axis, the indices of the two spins in a singlet, or a density matrix (d, d).
+Initial: TypeAlias = str | tuple[int, ...] | Complexes
 
 PREPOLARISING_FIELD = 1.3  # tesla, the paper's magnet
 _TEMPERATURE = 298.0  # kelvin
@@ -46,6 +50,17 @@ def prepared(
     system: SpinSystem, transfer: str = "sudden", initial: str | MatrixLike = "z"
 ) -> tuple[Hamiltonian, Complexes]:
     """Return blocks that suit an initial state, and x in them; `initial` may also be a matrix."""
+    start = as_initial(system, transfer, initial)
+    if isinstance(start, np.ndarray):
+        model = Hamiltonian.whole(system)
+    else:
+        pair = start if isinstance(start, tuple) else ()
+        model = Hamiltonian.of(system, [k if k in pair else None for k in range(len(system))])
+    return model, state_in(model, transfer, start)
+
+
+def as_initial(system: SpinSystem, transfer: str, initial: str | MatrixLike) -> Initial:
+    """Check the arguments of `prepare`."""
     if transfer not in ("sudden", "adiabatic"):
         raise InputError(
             f"transfer: {transfer!r} is unknown. Use 'sudden' or 'adiabatic'; a singlet is chosen "
@@ -53,26 +68,35 @@ def prepared(
         )
     name = initial.strip() if isinstance(initial, str) else ""
     if (axis := "z" if name.lower() == "thermal" else name.lower()) in AXES:
-        model = Hamiltonian.of(system)
-        state = _adiabatic(model) if transfer == "adiabatic" else _BOLTZMANN * model.moment[2]
-        if axis != "z":
-            state = model.blocks.turned(from_z(model.blocks, np.eye(3)[AXES.index(axis)]), state)
-        return model, state
+        return axis
     if transfer != "sudden":
         raise InputError("An adiabatic transfer is for the thermal state. Leave one of them out.")
     if not isinstance(initial, str):
-        model, rho = Hamiltonian.whole(system), as_state(system, initial)
-        return model, (len(rho) * rho - np.trace(rho) * np.eye(len(rho))).ravel()
+        return as_state(system, initial)
     if not (match := re.fullmatch(r"singlet(?:\s*[:=]\s*(.+))?", name, re.IGNORECASE)):
         raise InputError(
             f"initial: {initial!r} is unknown. Give x, y or z for the thermal state along that "
             "axis, or singlet, or singlet:A,B with the names of two spins."
         )
-    pair = _singlet_pair(system, match[1])
-    labels: list[Hashable] = [index if index in pair else None for index in range(len(system))]
-    model = Hamiltonian.of(system, labels)
-    first, second = (model.blocks.operators[model.blocks.leaders.index(index)] for index in pair)
-    return model, -4 * model.blocks.times(first, second).sum(axis=0)
+    return tuple(_singlet_pair(system, match[1]))
+
+
+def state_in(model: Hamiltonian, transfer: str, initial: Initial) -> Complexes:
+    """Return x in a model's blocks, averaged over the exchanges within each group; (size,)."""
+    blocks = model.blocks
+    if isinstance(initial, np.ndarray):
+        return blocks.reduced(len(initial) * initial - np.trace(initial) * np.eye(len(initial)))
+    if isinstance(initial, tuple):  # -4 I.S, shared among all such pairs of spins
+        a, b = (next(k for k, g in enumerate(blocks.groups) if spin in g) for spin in initial)
+        counts = [count for count, _ in blocks.kinds]
+        strengths = np.zeros((len(counts), len(counts)))
+        pairs = math.comb(counts[a], 2) if a == b else counts[a] * counts[b]
+        strengths[a, b] = strengths[b, a] = -4 / pairs
+        return model.coupling_of(strengths)
+    state = _adiabatic(model) if transfer == "adiabatic" else _BOLTZMANN * model.moment[2]
+    if initial == "z":
+        return state
+    return blocks.turned(from_z(blocks, np.eye(3)[AXES.index(initial)]), state)
 
 
 def from_z(blocks: Blocks, direction: Floats) -> Complexes:

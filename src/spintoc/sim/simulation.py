@@ -11,7 +11,7 @@ from spintoc.algebra.angular_momentum import levels
 from spintoc.algebra.spin_blocks import MAX_LEVELS
 from spintoc.aliases import Complexes, GatesLike, QuantityLike
 from spintoc.errors import InputError, warn
-from spintoc.evolution.infidelity import phase_spread, scores, through, turn_left
+from spintoc.evolution.infidelity import phase_spread, through, turn_left
 from spintoc.goals.goal import Goal
 from spintoc.hardware.chain import DriveChain
 from spintoc.hardware.limits import area
@@ -19,6 +19,7 @@ from spintoc.hardware.setup import Setup, as_setup
 from spintoc.sim.comparison import goal_for, warn_of_mismatch, warn_of_padding
 from spintoc.spins.hamiltonian import Hamiltonian
 from spintoc.spins.nuclei import group_text
+from spintoc.spins.system import SpinSystem
 from spintoc.units import format_si, to_si
 from spintoc.waveforms.waveform import Waveform, WaveformLike, as_waveform
 
@@ -58,8 +59,8 @@ class Budget:
 
     Attributes:
         alone: with one imperfection at a time, largest first; 'waveform' is with none.
-        together: with all of them but 'coil error' and 'amplitude error', which are the worst
-            corners of those ranges.
+        together: with all of them but 'coil error', 'amplitude error' and 'coupling error', which
+            are the worst corners of those ranges.
         shaped_for: imperfections without which the waveform does worse. They are present in
             every entry of `alone`.
         ratio_error: the relative error assumed in each gyromagnetic ratio but the first.
@@ -92,16 +93,17 @@ def simulate(
 def simulated(drive: Waveform, setup: Setup, goal: Goal) -> Simulation:
     """Return what `simulate` does, for a caller that has made its own checks."""
     system, chain, drive_played = setup.system, setup.chain, setup.played(drive)
-    playing = through(chain, Hamiltonian.of(system, goal.labels), drive_played, chain.ensemble()[0])
+    scales, weights = chain.ensemble()
+    playing = through(chain, Hamiltonian.of(system, goal.labels), drive_played, scales)
     unitaries, blocks = playing.unitaries(), playing.hamiltonian.blocks
-    centre, each = unitaries[len(unitaries) // 2], scores(playing, unitaries, goal)
+    centre, each = unitaries[len(unitaries) // 2], goal.scores(playing, unitaries, weights)
     if drive.repeat > 1 and phase_spread(setup, drive) > 7 and np.ptp(each) > 0.3:
         warn(
             "The train dephases across the sample, which is averaged over seven places only, so "
             "the infidelity is good to about 0.2. Use fewer repeats for a closer figure."
         )
     field = playing.respond(drive_played.once)
-    infidelity = float(chain.ensemble()[1] @ each)
+    infidelity = float(weights @ each)
     left = turn_left(system, field, drive.once.duration) if drive.ends_at_rest else 0.0
     if left**2 > max(infidelity / 10, 1e-6):
         warn(
@@ -147,10 +149,12 @@ def error_budget(
     sources += ["quantisation"] * (setup.bits is not None)
 
     @cache
-    def outcome(*present: str, gains: tuple[float, ...] = (1, 1, 1)) -> tuple[float, float]:
+    def outcome(
+        *present: str, gains: tuple[float, ...] = (1, 1, 1), coupled: SpinSystem = system
+    ) -> tuple[float, float]:
         """Return the infidelity, and the integral of |B| in tesla seconds (rms over the sample)."""
         sample = system.changed(
-            couplings=system.pairs if "coupling" in present else None,
+            couplings=coupled.pairs if "coupling" in present else None,
             residual_field=system.residual_field * ("residual field" in present),
             relaxation_time=system.relaxation_time if "decoherence" in present else None,
             **({"spins": shifted} if "ratio error" in present else {}),
@@ -168,7 +172,7 @@ def error_budget(
         # Where the repeats of a train overlap in the chain, their fields can only cancel.
         swept = area(playing.respond(played.once)) * played.repeat
         static = float(np.linalg.norm(sample.residual_field)) * playing.until
-        infidelity = float(weights @ scores(playing, playing.unitaries(), goal))
+        infidelity = float(weights @ goal.scores(playing, playing.unitaries(), weights))
         return infidelity, swept * math.hypot(1, path.inhomogeneity) + static
 
     def ratio_bound(*present: str) -> float:
@@ -178,9 +182,9 @@ def error_budget(
 
     # A refined waveform is wrong without what it was shaped for, so that is its starting point.
     relied_on: tuple[str, ...] = ()
-    usual = ("coupling", "distortion") if goal.needs_coupling else ("distortion", "coupling")
+    usual = ("coupling", "distortion") if not goal.is_local else ("distortion", "coupling")
     for source in (*usual, "residual field"):
-        entangling = source == "coupling" and goal.needs_coupling and bool(system.pairs)
+        entangling = source == "coupling" and not goal.is_local and bool(system.pairs)
         if source in sources and (
             entangling or outcome(*relied_on, source)[0] < outcome(*relied_on)[0] / 2 - 1e-12
         ):
@@ -188,6 +192,9 @@ def error_budget(
     alone = {name: outcome(*relied_on, name)[0] for name in sources if name not in relied_on}
     for name, corners in setup.uncertainty.each_alone().items():
         alone[name] = max(outcome(*relied_on, gains=corner)[0] for corner in corners)
+    if setup.coupling_error:
+        each = setup.uncertainty.samples(system)
+        alone["coupling error"] = max(outcome(*relied_on, "coupling", coupled=s)[0] for s in each)
     alone["waveform"] = outcome(*relied_on)[0]
     return Budget(
         dict(sorted(alone.items(), key=lambda entry: -entry[1])),
@@ -233,6 +240,6 @@ def _largest_change(infidelity: float, shift: float) -> float:
 
     That angle is a distance (Bures's), so errors add as angles, not as infidelities.
     """
-    angle = math.asin(math.sqrt(min(infidelity, 1.0)))
+    angle = math.asin(math.sqrt(np.clip(infidelity, 0.0, 1.0)))
     ends = np.clip([angle - shift, angle + shift], 0.0, math.pi / 2)
     return float(abs(np.sin(ends) ** 2 - infidelity).max())

@@ -144,8 +144,7 @@ class SpinSystem:
 
     def subset(self, indices: Sequence[int]) -> "SpinSystem":
         """Return the spins of these indices, one by one and in this order; without relaxation."""
-        among = np.triu(self.couplings[np.ix_(indices, indices)])
-        pairs = {(i, j): among[i, j] for i, j in np.argwhere(among).tolist()}
+        pairs = indexed_pairs(self.couplings[np.ix_(indices, indices)])
         spins = [self.spins[index] for index in indices]
         return SpinSystem(spins, pairs, residual_field=self.residual_field)
 
@@ -204,6 +203,11 @@ def as_system(value: object) -> SpinSystem:
             "order of the arguments."
         )
     return system
+
+
+def indexed_pairs(couplings: Floats) -> dict[tuple[int, int], float]:
+    """Return the non-zero couplings of an (n, n) matrix, by pair of indices."""
+    return {(i, j): float(couplings[i, j]) for i, j in np.argwhere(np.triu(couplings)).tolist()}
 
 
 def _relaxation_times(given: Any, counts: list[int]) -> Floats:

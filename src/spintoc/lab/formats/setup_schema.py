@@ -20,7 +20,7 @@ from spintoc.spins.system import SpinSystem
 from spintoc.units import si_unit
 from spintoc.waveforms.waveform import AXES
 
-FORMAT = 2  # which added eddy currents and resonances, and end_at_rest
+FORMAT = 3  # 2 added eddy currents, resonances and end_at_rest; 3 added coupling_error
 _LOADS = dict.fromkeys(("50", "50ohm", "50ohms", "50ω"), "50 ohm")
 _LOADS |= dict.fromkeys(("high", "highz", "inf"), "high")
 _OTHER_SPELLINGS = {"bit_depth": "bits", "coil_limits": "coil_limit"}
@@ -104,6 +104,7 @@ class _File(_Section):
     coil_limit: Any = None
     coil_error: str | float = 0.0
     amplitude_error: str | float = 0.0
+    coupling_error: str | None = None
     dc_pulses: _Count = None
     on_off: bool = False
     end_at_rest: bool = False
@@ -128,6 +129,7 @@ _TOP = [
 ]
 _WHOLE_CHAIN = _Chain.model_fields.keys() - {*AXIS_KEYS, *TERM_KEYS, *AXES}
 _UNITS = {"max_field": "T", "coil_limit": "T", "sample_rate": "Hz", "max_voltage": "V"}
+_UNITS["coupling_error"] = "Hz"
 # Other keys are left out unless set, so that earlier releases still open what they could play.
 _ALWAYS_WRITTEN = ("max_field", "sample_rate", "load", "max_voltage")
 

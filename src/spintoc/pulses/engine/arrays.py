@@ -15,7 +15,7 @@ class Pair(NamedTuple):
     """A gate on two coupled spins, for `sweep_pair`."""
 
     target: Floats  # (6, 6), the gate in SO(6)
-    speed: float  # the angle of the coupling's rotation per time
+    speeds: Floats  # (variants,), the angle of the coupling's rotation per time
 
 
 class Dense(NamedTuple):
@@ -24,17 +24,41 @@ class Dense(NamedTuple):
     The residual is each <bra| U |ket> as two real numbers, less its parts along `free`.
     """
 
-    energies: Floats  # (d,), the coupling's eigenvalues
-    levels: Complexes  # (d, d), its eigenvectors as conjugated columns
-    bras: Complexes  # (d, b), likewise
+    energies: Floats  # (variants, d), the coupling's eigenvalues
+    levels: Complexes  # (variants, d, d), its eigenvectors as conjugated columns
+    generators: Complexes  # (variants, d, d), -i H transposed
+    bras: Complexes  # (d, b), as conjugated columns
     kets: Complexes  # (k, d)
     free: Floats  # (directions, 2 k b)
 
 
+class Signal(NamedTuple):
+    """A signal, for `sweep_signal`. Operators are blocks laid end to end, as in `Blocks`.
+
+    For a generator G, a row of 2 size real numbers stands for i G, so that its dot product with
+    those of C is Re tr(-i G C).
+    """
+
+    widths: Ints  # (blocks,)
+    mirror: Ints  # (size,), each entry's transpose
+    halves: Ints  # (groups,), twice each group's largest total spin
+    factors: Ints  # (size, groups), where each entry's factors lie among the Wigner matrices
+    generators: Floats  # (groups, 3, 2 size), twice each group's total spin
+    coupling: Floats  # (variants, 2 size)
+    energies: Floats  # (variants, size), the coupling's eigenvalue for each entry's row
+    levels: Complexes  # (variants, size), its eigenvectors as columns
+    start: Complexes  # (variants, size)
+    observable: Complexes  # (variants, size), with the blocks' weights, over the value's range
+    is_line: bool
+    top: float
+    slack: float
+
+
 class Spins(NamedTuple):
-    """The sample and the goal, in one of three forms. Only that form's sweep is compiled.
+    """The sample and the goal, in one of four forms. Only that form's sweep is compiled.
 
     A step waits under the coupling alone, and then turns spin i by exp(-i rates[i] area . sigma).
+    The couplings have a variant for each sample that `Uncertainty.samples` lists.
     """
 
     rows: int  # of the residual
@@ -42,6 +66,7 @@ class Spins(NamedTuple):
     uncoupled: Floats | None = None  # (species, 8): the gate, the axis left free, and a weight
     pair: Pair | None = None
     dense: Dense | None = None
+    signal: Signal | None = None
 
 
 class Slots(NamedTuple):
@@ -49,7 +74,7 @@ class Slots(NamedTuple):
 
     The variables are every slot's x, every y and every z, and then either the duration or
     every slot's own length. The infidelity is a weighted mean over the points of the sample,
-    and must hold in every case of gain error.
+    and must hold in every case of error.
     """
 
     shares: Floats  # each slot's share of the duration, or of its own length
@@ -60,6 +85,7 @@ class Slots(NamedTuple):
     mode_weights: Complexes  # (3, modes)
     static: Floats  # (3,), the residual field
     mixings: Floats  # (cases, points, 3, 3)
+    variants: Ints  # (cases,), of the couplings
     weights: Floats  # (points,)
     defect: Floats  # (cases, points, rows), added to the residual to make up for coarse steps
 
@@ -97,6 +123,20 @@ class DenseWork(NamedTuple):
     amplitudes: Complexes  # (4k, b)
 
 
+class SignalWork(NamedTuple):
+    """Working arrays of `sweep_signal`."""
+
+    roots: Floats  # of 0, 1, 2, ...
+    wigner: Complexes  # (groups, twice the total spin, row + 1, column + 1)
+    wigner_entries: Complexes  # the same memory, flat
+    wait: Complexes  # (size,)
+    turn: Complexes  # (size,)
+    moves: Complexes  # (steps, size)
+    spare: Complexes  # (4, size)
+    commutator: Complexes  # (size,)
+    commutator_parts: Floats  # the same memory, as real numbers
+
+
 class SweepWork(NamedTuple):
     """Working arrays of `linearise`."""
 
@@ -108,6 +148,7 @@ class SweepWork(NamedTuple):
     sums: Floats  # (3, rows)
     images: Floats  # (2, 6, 6), for `sweep_pair`
     dense: DenseWork | None
+    signal: SignalWork | None
 
 
 class StepWork(NamedTuple):
@@ -141,6 +182,7 @@ def sweep_work(spins: Spins, slots: Slots, point: Point) -> SweepWork:
         np.empty((3, spins.rows)),
         np.empty((2, 6, 6)),
         _dense_work(spins.dense, sloped + 1) if spins.dense else None,
+        _signal_work(spins.signal, sloped + 1) if spins.signal else None,
     )
 
 
@@ -151,23 +193,45 @@ def step_work(point: Point) -> StepWork:
     return StepWork(*map(np.zeros, [(6, size), (7, rows), (rows, size), (side, side), side]))
 
 
-def _dense_work(dense: Dense, steps: int) -> DenseWork:
-    def zeros(*shape: int) -> Complexes:
-        return np.zeros(shape, dtype=complex)
+def wigner_shape(halves: Ints) -> tuple[int, ...]:
+    """Return the shape of `SignalWork.wigner`."""
+    most = int(halves.max())
+    return len(halves), most + 1, most + 2, most + 2
 
+
+def _dense_work(dense: Dense, steps: int) -> DenseWork:
     k, d = dense.kets.shape
     b = dense.bras.shape[1]
-    changes = zeros(d, 4 * d)
-    changes[:, 3 * d :] = -1j * (dense.levels * dense.energies) @ dense.levels.conj().T
-    changed = zeros(k, 4 * d)
+    changed = _zeros(k, 4 * d)
     return DenseWork(
-        zeros(d, d),
-        zeros(d, d),
-        changes,
-        zeros(steps, k, d),
-        zeros(k, d),
-        zeros(2, d, b),
+        _zeros(d, d),
+        _zeros(d, d),
+        _zeros(d, 4 * d),
+        _zeros(steps, k, d),
+        _zeros(k, d),
+        _zeros(2, d, b),
         changed,
         changed.reshape(4 * k, d),
-        zeros(4 * k, b),
+        _zeros(4 * k, b),
     )
+
+
+def _signal_work(signal: Signal, steps: int) -> SignalWork:
+    size = len(signal.mirror)
+    wigner, commutator = _zeros(*wigner_shape(signal.halves)), _zeros(size)
+    wigner[:, 0, 1, 1] = 1.0  # a total spin of 0 does not turn
+    return SignalWork(
+        np.sqrt(np.arange(wigner.shape[1])),
+        wigner,
+        wigner.ravel(),
+        _zeros(size),
+        _zeros(size),
+        np.empty((steps, size), dtype=complex),
+        _zeros(4, size),
+        commutator,
+        commutator.view(float),
+    )
+
+
+def _zeros(*shape: int) -> Complexes:
+    return np.zeros(shape, dtype=complex)

@@ -10,24 +10,12 @@ from spintoc.pulses.engine.candidate import Candidate
 from spintoc.pulses.engine.one_axis import common_axis, shortest_area
 from spintoc.pulses.engine.optimiser import Optimiser
 from spintoc.pulses.engine.resampling import carried, even, on_grid, within_limits
-from spintoc.pulses.engine.scaled_problem import MEDIUM, ScaledProblem
-from spintoc.pulses.engine.starts import slots_for
+from spintoc.pulses.engine.scaled_problem import MEDIUM
 from spintoc.pulses.engine.worst_case import Found, add_worst_cases, confirmed
 from spintoc.waveforms.waveform import require_room
 
 _FEW = 16  # samples, up to which each count is searched afresh
 _COSTLY = 5e4  # microseconds to an iteration, beyond which finer slots are not worth their 1 %
-
-
-def budget(scaled: ScaledProblem) -> float:
-    """Return the microseconds for the starts, of which the later stages get shares."""
-    return 1.3e6 if scaled.problem.goal.is_local else 6e6
-
-
-def finishing_work(scaled: ScaledProblem, length: float) -> float:
-    """Estimate the microseconds from the finalists to the samples."""
-    on_fine_slots = 120 * scaled.work(int(4 * length) + 20, length, MEDIUM)
-    return min(on_fine_slots, budget(scaled) + 60 * scaled.work(slots_for(length), length, MEDIUM))
 
 
 class Grid:
@@ -41,7 +29,7 @@ class Grid:
     def fewest_samples(self, finalists: list[Candidate]) -> Found:
         """Return the fewest samples that the simulator passes, or else the best reached."""
         scaled, best = self._scaled, finalists[0]
-        self._workers.expect(finishing_work(scaled, best.length))
+        self._workers.expect(scaled.finishing_work(best.length))
         if best.length <= _FEW * scaled.sample and (found := self._on_few_samples(finalists)):
             return found
         winner, *others = self._refined(finalists)
@@ -53,7 +41,7 @@ class Grid:
         for other in sorted(others, key=lambda other: other.length):
             if found.passes and len(found.waveform) * scaled.sample < 1.02 * other.length:
                 break
-            self._workers.expect(finishing_work(scaled, other.length) / 2)
+            self._workers.expect(scaled.finishing_work(other.length) / 2)
             found = min(found, self._finished(other), key=Found.rank)
         return found
 
@@ -75,7 +63,7 @@ class Grid:
             angle = max(coarsest, scaled.fine_angle(length))
             for candidate in candidates[:2]:
                 add_worst_cases(scaled, candidate, angle)
-            affordable = budget(scaled) / 3 / (len(candidates) * scaled.work(slots, length, angle))
+            affordable = scaled.budget / 3 / (len(candidates) * scaled.work(slots, length, angle))
             iterations = int(np.clip(affordable, 20, 400))
             descent = partial(
                 self._optimiser.shortened, iterations=iterations, angle=angle, tolerance=3e-5
@@ -92,7 +80,7 @@ class Grid:
         angle = scaled.fine_angle(candidate.length)
         laid = self._laid(candidate, candidate.length)
         add_worst_cases(scaled, candidate, angle)
-        affordable = budget(scaled) / 6 / scaled.work(len(laid.shares), laid.length, angle)
+        affordable = scaled.budget / 6 / scaled.work(len(laid.shares), laid.length, angle)
         end = self._optimiser.shortened(
             laid, int(np.clip(affordable, 8, 80)), angle, tolerance=3e-5
         )
@@ -180,7 +168,7 @@ class Grid:
         # The fewer the samples, the more turns they need; where steps are exact, that is free.
         extra_radians = 600 if scaled.is_exact and count < 3 else 20
         level = min((12 * least + extra_radians) / length, 1.0)
-        affordable = budget(scaled) / 2 / (50 * scaled.work(count, length, level=level) + 150)
+        affordable = scaled.budget / 2 / (50 * scaled.work(count, length, level=level) + 150)
         most = 1600 if count == 2 else 400  # two samples are just enough, so solutions are rare
         for area in np.geomspace(
             min(least, length), level * length, int(np.clip(affordable, 4, most))

@@ -27,7 +27,7 @@ def _blas_product(a: Complexes, b: Complexes, out: Complexes) -> None:
 
 
 @loop
-def _product(a: Complexes, b: Complexes, out: Complexes) -> None:
+def product(a: Complexes, b: Complexes, out: Complexes) -> None:
     """Write a b."""
     if out.size * len(b) > _WORTH_BLAS:
         _blas_product(a, b, out)
@@ -41,14 +41,15 @@ def _product(a: Complexes, b: Complexes, out: Complexes) -> None:
 
 
 @loop
-def _wait(dense: Dense, time: float, work: DenseWork) -> None:
+def _wait(dense: Dense, variant: int, time: float, work: DenseWork) -> None:
     """Write W = exp(-i H time), from the coupling's eigenvectors."""
-    for level in range(len(dense.energies)):
-        angle = dense.energies[level] * time
+    energies, levels = dense.energies[variant], dense.levels[variant]
+    for level in range(len(energies)):
+        angle = energies[level] * time
         phase = complex(math.cos(angle), -math.sin(angle))
-        for i in range(len(dense.energies)):
-            work.turn[level, i] = phase * dense.levels[i, level].conjugate()
-    _product(dense.levels, work.turn, work.wait)
+        for i in range(len(energies)):
+            work.turn[level, i] = phase * levels[i, level].conjugate()
+    product(levels, work.turn, work.wait)
 
 
 @loop
@@ -103,7 +104,13 @@ def _write(amplitudes: Complexes, first: int, stride: int, free: Floats, out: Fl
 
 @loop
 def sweep_dense(
-    rates: Floats, dense: Dense, steps: Floats, residual: Floats, slopes: Floats, work: DenseWork
+    rates: Floats,
+    dense: Dense,
+    variant: int,
+    steps: Floats,
+    residual: Floats,
+    slopes: Floats,
+    work: DenseWork,
 ) -> float:
     """Write the residual, and return its square, which is the infidelity.
 
@@ -114,28 +121,31 @@ def sweep_dense(
     for s in range(len(steps)):
         if steps[s, 3] != waited:
             waited = steps[s, 3]
-            _wait(dense, waited, work)
+            _wait(dense, variant, waited, work)
         kept = work.history[s if len(slopes) else 0]
-        _product(kets, work.wait, kept)
+        product(kets, work.wait, kept)
         _turn(rates, steps[s], work.turn)
         kets = work.kets
-        _product(kept, work.turn, kets)
+        product(kept, work.turn, kets)
     amplitudes = work.amplitudes[: len(kets)]
-    _product(kets, dense.bras, amplitudes)
+    product(kets, dense.bras, amplitudes)
     _write(amplitudes, 0, 1, dense.free, residual)
 
     bras = dense.bras
+    for i in range(len(bras)):
+        for j in range(len(bras)):
+            work.changes[i, 3 * len(bras) + j] = dense.generators[variant, i, j]
     for s in range(len(slopes) - 1, -1, -1):
         _turn(rates, steps[s], work.turn)
-        _product(work.turn, bras, work.bras[0])
+        product(work.turn, bras, work.bras[0])
         _kicks(rates, steps[s], work.changes)
-        _product(work.history[s], work.changes, work.changed)
-        _product(work.changed_rows, work.bras[0], work.amplitudes)
+        product(work.history[s], work.changes, work.changed)
+        product(work.changed_rows, work.bras[0], work.amplitudes)
         for a in range(4):
             _write(work.amplitudes, a, 4, dense.free, slopes[s, a])
         if steps[s, 3] != waited:
             waited = steps[s, 3]
-            _wait(dense, waited, work)
+            _wait(dense, variant, waited, work)
         bras = work.bras[1]
-        _product(work.wait, work.bras[0], bras)
+        product(work.wait, work.bras[0], bras)
     return inner(residual[: 2 * amplitudes.size], residual)  # further rows are not the goal's

@@ -29,13 +29,19 @@ def as_rotation(gate: Complexes) -> Floats:
 
 @loop
 def sweep_pair(
-    rates: Floats, pair: Pair, steps: Floats, residual: Floats, slopes: Floats, work: Floats
+    rates: Floats,
+    pair: Pair,
+    variant: int,
+    steps: Floats,
+    residual: Floats,
+    slopes: Floats,
+    work: Floats,
 ) -> float:
     """Write the 15 components of the error, and return 2 (1 - |tr(V^dagger U)| / 4).
 
     `slopes` (steps, 4, 15) takes the derivatives by each step, unless it is empty.
     """
-    first, second, speed = rates[0], rates[1], pair.speed
+    first, second, speed = rates[0], rates[1], pair.speeds[variant]
     m = work[0]  # row i is where the i-th unit vector has gone
     for i in range(6):
         for j in range(6):

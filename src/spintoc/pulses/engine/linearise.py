@@ -12,6 +12,7 @@ from spintoc.pulses.engine.arrays import (
     Dense,
     Pair,
     Point,
+    Signal,
     Slots,
     Spins,
     SweepWork,
@@ -20,6 +21,7 @@ from spintoc.pulses.engine.arrays import (
 )
 from spintoc.pulses.engine.jacobian_dense import sweep_dense
 from spintoc.pulses.engine.jacobian_pair import sweep_pair
+from spintoc.pulses.engine.jacobian_signal import sweep_signal
 from spintoc.pulses.engine.jacobian_uncoupled import sweep_uncoupled
 
 _DECAY, _AREA, _STATE = range(3)  # the rows of SweepWork.modes
@@ -156,6 +158,8 @@ def _sweep(
     uncoupled: Floats | None,
     pair: Pair | None,
     dense: Dense | None,
+    signal: Signal | None,
+    variant: int,
     work: SweepWork,
     residual: Floats,
 ) -> float:
@@ -163,9 +167,11 @@ def _sweep(
     if uncoupled is not None:
         return sweep_uncoupled(rates, uncoupled, work.steps, residual, work.slopes)
     if pair is not None:
-        return sweep_pair(rates, pair, work.steps, residual, work.slopes, work.images)
+        return sweep_pair(rates, pair, variant, work.steps, residual, work.slopes, work.images)
     if dense is not None:
-        return sweep_dense(rates, dense, work.steps, residual, work.slopes, work.dense)  # type: ignore[arg-type]
+        return sweep_dense(rates, dense, variant, work.steps, residual, work.slopes, work.dense)  # type: ignore[arg-type]
+    if signal is not None:
+        return sweep_signal(rates, signal, variant, work.steps, residual, work.slopes, work.signal)  # type: ignore[arg-type]
     return math.nan
 
 
@@ -185,6 +191,7 @@ def linearise(spins: Spins, slots: Slots, point: Point, work: SweepWork) -> None
     first = 0
     for case in range(len(point.infidelities)):
         point.infidelities[case] = 0.0
+        variant = slots.variants[case]
         for place in range(len(slots.weights)):
             mixing = slots.mixings[case, place]
             residual = point.residual[first : first + spins.rows]
@@ -192,7 +199,14 @@ def linearise(spins: Spins, slots: Slots, point: Point, work: SweepWork) -> None
             first += spins.rows
             _at_sample(areas[0], mixing, slots.static, steps)
             infidelity = _sweep(
-                spins.rates, spins.uncoupled, spins.pair, spins.dense, work, residual
+                spins.rates,
+                spins.uncoupled,
+                spins.pair,
+                spins.dense,
+                spins.signal,
+                variant,
+                work,
+                residual,
             )
             for back in range(3 * len(slots.tail) if slots.rest else 0):
                 # The last rows hold the field that is left: its area, and its mean, in each step.

@@ -8,9 +8,9 @@ import numpy as np
 from spintoc.aliases import Floats
 from spintoc.pulses.engine import starts
 from spintoc.pulses.engine.candidate import Candidate, by_score, distinct
-from spintoc.pulses.engine.grid import budget, finishing_work
 from spintoc.pulses.engine.optimiser import Optimiser
 from spintoc.pulses.engine.resampling import on_grid
+from spintoc.pulses.engine.scaled_problem import slots_for
 from spintoc.waveforms.waveform import Waveform
 
 _ROUND = 40  # starts, if the budget affords them
@@ -74,13 +74,13 @@ class Multistart:
         elite = distinct(filter(optimiser.nearly_passes, self._reached), 5, 1e-3)
         lengths = self._lengths(stretch, elite)
         length = float(np.median(lengths))
-        slots = starts.slots_for(length)
+        slots = slots_for(length)
         scaled.prepare(length)
         self._iterations = int(np.clip(16 * math.sqrt(length), 40, 130))
         each = self._iterations * scaled.work(slots, length)
-        count = self._count = int(np.clip(budget(scaled) / 3 / each, 2, _ROUND))
+        count = self._count = int(np.clip(scaled.budget / 3 / each, 2, _ROUND))
         rounds_left = 1 if self._reached else 2
-        workers.expect(rounds_left * (count + 4) * each + finishing_work(scaled, length))
+        workers.expect(rounds_left * (count + 4) * each + scaled.finishing_work(length))
         self._spent += count * each
 
         # Where local optima are many, variants of the best do better than more fresh starts.
@@ -94,7 +94,7 @@ class Multistart:
         brief = partial(optimiser.tried, iterations=self._iterations, tolerance=1e-3)
         ends = workers.each(brief, fresh)
         staged_work = 4 * each
-        if staged_work < budget(scaled) and self._many_slid(ends):
+        if staged_work < scaled.budget and self._many_slid(ends):
             few = fresh[: count // 8 + 1]
             staged = partial(optimiser.by_stages, iterations=self._iterations, tolerance=1e-3)
             ends += workers.each(staged, few)
@@ -128,7 +128,7 @@ class Multistart:
         passed = filter(self._optimiser.nearly_passes, self._fresh)
         hits = sum(each.score < 1.005 * best.score for each in passed)
         is_at_bound = best.score < max(1.003 * scaled.shortest, scaled.shortest + scaled.sample)
-        return hits >= self._sure or is_at_bound or self._spent > self._effort * budget(scaled)
+        return hits >= self._sure or is_at_bound or self._spent > self._effort * scaled.budget
 
     def _converge(self, count: int) -> None:
         """Give the most promising few a longer descent."""
@@ -137,7 +137,7 @@ class Multistart:
         carried = [starts.resolved(scaled, each) for each in chosen]
         iterations = 2 * self._iterations
         each = iterations * scaled.work(len(carried[0].shares), carried[0].length)
-        self._workers.expect(len(carried) * each + finishing_work(scaled, carried[0].length))
+        self._workers.expect(len(carried) * each + scaled.finishing_work(carried[0].length))
         ends = self._workers.each(partial(optimiser.shortened, iterations=iterations), carried)
         # One that passed stays, in case its descent has lost it.
         kept = [one for one in self._reached if optimiser.nearly_passes(one) or one not in chosen]

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from spintoc.pulses.engine.arrays import Point, Slots
 from spintoc.pulses.engine.candidate import Candidate
 from spintoc.pulses.engine.descent import Settings, descend
 from spintoc.pulses.engine.scaled_spins import scaled_spins
+from spintoc.pulses.problem import Problem
 from spintoc.pulses.twins import Twin
 from spintoc.waveforms.waveform import require_room
 
@@ -32,8 +34,12 @@ class ScaledProblem:
         tesla, rate: the unit of field, and the radians per second that define the unit of time.
         sample, natural, shortest: one sample, the problem's `natural_time`, and the bound.
         coils: each coil's limit, (3,).
-        allowed: the infidelity to search for, a little below the one asked for.
-        cases: the gains of the coils for which it must hold, (cases, 3); more are added as found.
+        limit, allowed: the squared residual that the simulator must confirm, a little below that
+            asked for; and the one to search for, a little lower again.
+        cases: the errors for which it must hold, (cases, 4): the coils' gains, and the index of
+            the couplings' variant. More are added as found.
+        way: by how much a signal's residual must fall, from that without a pulse.
+        budget: the microseconds for the starts, of which the later stages get shares.
         points: how many points stand for the spread of the field over the sample.
         corner_weight: with which the mean infidelity at the `corners` of gain counts as well.
     """
@@ -50,10 +56,14 @@ class ScaledProblem:
         self.shortest = max(bound, 0.1 * problem.ideal_duration) * self.rate
         self.coils = level * usable.each / self.tesla
         self._rest, self._rest_steps = _resting(setup, self.rate)
-        spins = scaled_spins(problem, self.rate)
+        self.way, self._slack = _way_and_slack(problem)
+        spins = scaled_spins(problem, self.rate, self._slack)
         self.spins = spins._replace(rows=spins.rows + 3 * len(self._rest_steps))
-        self.allowed = 0.985 * problem.headroom * problem.max_infidelity / problem.searched[2]
-        self.cases = setup.uncertainty.extreme_gains()
+        self.limit = problem.headroom * self.squared_residual(problem.max_infidelity)
+        self.allowed = 0.985 * self.limit / problem.searched[2]
+        self.variants = len(setup.uncertainty.samples(problem.searched[0]))
+        self.cases = self._first_cases()
+        self.budget = 1.3e6 if problem.goal.is_local else 1e7 if problem.signal else 6e6
         self.points = 1
         self.corners = problem.gain_corners
         self.corner_weight = 0.0
@@ -72,6 +82,10 @@ class ScaledProblem:
         """Whether one step to a slot has no error."""
         return not (self._coupling or self._ring_down)
 
+    def squared_residual(self, infidelity: float) -> float:
+        """Return what the engine counts as the simulator's infidelity; see `_way_and_slack`."""
+        return max(math.sqrt(infidelity) - self._slack, 0.0) ** 2 if self._slack else infidelity
+
     def passes(self, candidate: Candidate) -> bool:
         """Say whether a candidate's infidelity is down to that allowed."""
         return candidate.infidelity <= self.allowed
@@ -85,10 +99,10 @@ class ScaledProblem:
         # A long pulse could be right at the ends and the middle of a range, and wrong between.
         radians = setup.uncertainty.ranges * length
         added = min(int(1.5 * radians[3] + 0.5 * radians[:3].max()), 6)  # on each side
-        if added and len(self.cases) == len(setup.uncertainty.extreme_gains()):
+        if added and len(self.cases) == len(self._first_cases()):
             shares = np.sin(np.linspace(0, math.pi / 2, added + 2)[1:-1])  # Chebyshev's nodes
             errors = np.outer([*shares, *-shares], np.ones(4))
-            self.cases = np.vstack([self.cases, setup.uncertainty.gains(errors)])
+            self.cases = np.vstack([self.cases, as_cases(setup.uncertainty.gains(errors))])
         # Compile here, in the caller's thread, where Ctrl-C can stop it.
         self.judged(Candidate(np.zeros(4), np.zeros(4), np.zeros(4), np.ones(1)), COARSE)
 
@@ -119,10 +133,11 @@ class ScaledProblem:
         tail = self._ring_down * np.arange(1, 2 * count, 2) / max(count, 1) ** 2  # growing evenly
         tail = self._rest_steps if self._rest else tail
         factors, weights = self._points()
-        mixings = self._mixing * self.cases[:, None, None, :] * factors[:, None, :]
+        mixings = self._mixing * self.cases[:, None, None, :3] * factors[:, None, :]
         defect = np.zeros((len(self.cases), len(weights), self.spins.rows))
         chain = self._poles, self._mode_weights, self._static, mixings
-        return Slots(candidate.shares, steps, tail, self._rest, *chain, weights, defect)
+        variants = self.cases[:, 3].astype(np.int64)
+        return Slots(candidate.shares, steps, tail, self._rest, *chain, variants, weights, defect)
 
     def corrected_slots(self, candidate: Candidate, angle: float) -> Slots:
         """Return its slots in medium steps, with the residual that steps of `angle` give.
@@ -142,34 +157,37 @@ class ScaledProblem:
 
     def evaluated(self, slots: Slots, x: Floats, *, jacobian: bool = False) -> Point:
         """Return the residual and each case's infidelity and, if asked, the Jacobian."""
+        return self.evaluator(slots, x, jacobian=jacobian)(x)
+
+    def evaluator(self, slots: Slots, x: Floats, *, jacobian: bool) -> Callable[[Floats], Point]:
+        """Return `evaluated` for any variables like `x`. Each call overwrites the last result."""
         point = arrays.new_point(slots, x, jacobian=jacobian)
         # A descent of no iterations does just that, which saves compiling it a second time.
         settings = Settings(1.0, 0.0, 0, 0.0, 0.0, np.zeros(1), 0.0, np.zeros(1))
         work = arrays.sweep_work(self.spins, slots, point), arrays.step_work(_EMPTY)
-        descend(
-            self.spins,
-            slots,
-            arrays.Domain(x, x, 0, x, x),
-            settings,
-            x,
-            x,
-            0.0,
-            point,
-            point,
-            *work,
-        )
-        return point
+        own = point.x
+        domain = arrays.Domain(own, own, 0, own, own)
+
+        def evaluate(variables: Floats) -> Point:
+            own[:] = variables
+            descend(self.spins, slots, domain, settings, own, own, 0.0, point, point, *work)
+            return point
+
+        return evaluate
 
     def judged(self, candidate: Candidate, angle: float) -> Candidate:
         """Return a candidate with its infidelity in steps of `angle`."""
         point = self.evaluated(self.slots(candidate, angle), candidate.x)
         return replace(candidate, infidelity=float(point.infidelities.max()))
 
-    def at_gains(self, slots: Slots, x: Floats, gains: Floats) -> Floats:
-        """Return the infidelities (k,) at other gains (k, 3) than the cases'."""
-        mixings = slots.mixings[0] * gains[:, None, None]  # the first case has no error
-        defect = np.repeat(slots.defect[:1], len(gains), axis=0)
-        return self.evaluated(slots._replace(mixings=mixings, defect=defect), x).infidelities
+    def at_cases(self, slots: Slots, x: Floats, cases: Floats) -> Floats:
+        """Return the infidelities (k,) in other cases (k, 4) than its own."""
+        others = slots._replace(
+            mixings=slots.mixings[0] * cases[:, None, None, :3],  # the first case has no error
+            variants=cases[:, 3].astype(np.int64),
+            defect=np.repeat(slots.defect[:1], len(cases), axis=0),
+        )
+        return self.evaluated(others, x).infidelities
 
     def samples(self, candidate: Candidate) -> Floats:
         """Return a drive sample by sample, (n, 3), if each slot is a whole number of them."""
@@ -187,8 +205,22 @@ class ScaledProblem:
         if self.spins.dense:
             per_step = 0.5 + 0.001 * rows * (16 + len(self.spins.dense.levels))
         sweeps = len(self.cases) * (self.points + len(self.corners) * bool(self.corner_weight))
+        if signal := self.spins.signal:  # `quasi_newton` takes two gradients to an iteration
+            per_step = float(np.sum(0.8 + 0.02 * signal.widths**2 + 0.0012 * signal.widths**3))
+            return 2 * (200 + sweeps * steps * per_step)
         short, long = sorted((sweeps * rows, 3 * slots))  # the Jacobian's sides
         return 3 + sweeps * steps * per_step + short * long * (0.003 + 1e-4 * short)
+
+    def finishing_work(self, length: float) -> float:
+        """Estimate the microseconds from the finalists to the samples."""
+        on_fine_slots = 120 * self.work(int(4 * length) + 20, length, MEDIUM)
+        return min(on_fine_slots, self.budget + 60 * self.work(slots_for(length), length, MEDIUM))
+
+    def _first_cases(self) -> Floats:
+        """Return the corners of the gains, and the couplings' two opposite corners."""
+        gains = self.problem.setup.uncertainty.extreme_gains()
+        opposite = [[1, 1, 1, variant] for variant in (1, 2) if variant < self.variants]
+        return np.vstack([as_cases(gains), *opposite])
 
     def _points(self) -> tuple[Floats, Floats]:
         """Return the gains (points, 3) over which the infidelity is summed, and their weights."""
@@ -210,12 +242,36 @@ class ScaledProblem:
 
     def _require_room(self, steps: float, *, sloped: bool) -> None:
         """Refuse, before any work, a problem of too many steps."""
-        most = min(_MOST_STEPS, _MOST_NUMBERS // (4 * self.spins.rows)) if sloped else _MOST_STEPS
+        kept = 2 * len(self.spins.signal.mirror) if self.spins.signal else 4 * self.spins.rows
+        most = min(_MOST_STEPS, _MOST_NUMBERS // kept) if sloped else _MOST_STEPS
         if steps > most:
             raise InputError(
                 f"Refining this pulse takes {steps:.2g} time steps, and the limit is {most:,}. "
                 "Lower the field limit, or check the rise time and the coupling."
             )
+
+
+def slots_for(length: float) -> int:
+    """Return how many slots a start gets: enough to tell its local optima apart."""
+    return int(np.clip(1.4 * length, 20, 100_000))
+
+
+def as_cases(gains: Floats, variant: float = 0) -> Floats:
+    """Return gains (k, 3) as cases (k, 4), all with one variant of the couplings."""
+    return np.column_stack([gains, np.full(len(gains), variant)])
+
+
+def _way_and_slack(problem: Problem) -> tuple[float, float]:
+    """Return how far a signal's sqrt(infidelity) must fall, and by how much its residual is less.
+
+    Tolerances are shares of the residual allowed. A modest signal lies nearer to its start than to
+    the bound, so its residual is counted from just beyond the aim. Other goals have no slack.
+    """
+    if not problem.signal:
+        return 1.0, 0.0
+    aim = math.sqrt(problem.max_infidelity)
+    way = max(math.sqrt(abs(problem.resting_infidelity)) - aim, 1e-3)
+    return way, max(aim - way / 4, 0.0)
 
 
 def _resting(setup: Setup, rate: float) -> tuple[float, Floats]:

@@ -7,13 +7,8 @@ import numpy as np
 from spintoc.aliases import Floats
 from spintoc.pulses.engine.candidate import Candidate
 from spintoc.pulses.engine.resampling import carried, even, on_grid, within_limits
-from spintoc.pulses.engine.scaled_problem import ScaledProblem
+from spintoc.pulses.engine.scaled_problem import ScaledProblem, slots_for
 from spintoc.waveforms.waveform import Waveform
-
-
-def slots_for(length: float) -> int:
-    """Return how many slots a start gets: enough to tell its local optima apart."""
-    return int(np.clip(1.4 * length, 20, 100_000))
 
 
 def start_lengths(scaled: ScaledProblem, rng: np.random.Generator, count: int) -> Floats:
@@ -85,4 +80,6 @@ def _smooth_field(
 ) -> Floats:
     cosines = np.cos(np.pi * np.outer((np.arange(slots) + 0.5) / slots, np.arange(waves)))
     field = np.sin(cosines @ rng.normal(size=(waves, 3)) * 1.5 / math.sqrt(waves))
+    if scaled.problem.signal:  # a strong field truncates the couplings that pass the order on
+        field *= 10 ** rng.uniform(-1.5, 0)
     return within_limits(scaled, field * np.minimum(scaled.coils, 0.8))

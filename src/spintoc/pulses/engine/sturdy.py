@@ -10,12 +10,11 @@ import math
 
 from spintoc.aliases import Progress
 from spintoc.pulses.engine.candidate import Candidate
-from spintoc.pulses.engine.grid import Grid, budget
+from spintoc.pulses.engine.grid import Grid
 from spintoc.pulses.engine.optimiser import Optimiser
 from spintoc.pulses.engine.resampling import carried, even, on_grid
-from spintoc.pulses.engine.scaled_problem import MEDIUM, ScaledProblem
+from spintoc.pulses.engine.scaled_problem import MEDIUM, ScaledProblem, slots_for
 from spintoc.pulses.engine.search import POOLS, field_levels, finalists_by_levels
-from spintoc.pulses.engine.starts import slots_for
 from spintoc.pulses.engine.workers import Workers
 from spintoc.pulses.engine.worst_case import Found
 from spintoc.pulses.pulse import Pulse
@@ -64,7 +63,7 @@ def _sturdiest(optimiser: Optimiser, shortest: Pulse, most: int) -> Candidate | 
     before = shortest.gain_error_cost
     scaled.corner_weight = _WORST_TO_MEAN * scaled.allowed / min(before / 10, _STURDY)
     # On single spins it seldom pays, so they get only a brief try.
-    affordable = budget(scaled) / (60 if is_local else 3) / scaled.work(len(shares), longest)
+    affordable = scaled.budget / (60 if is_local else 3) / scaled.work(len(shares), longest)
     if affordable < _FEWEST_ITERATIONS:
         return None
     iterations = int(min(affordable, _MOST_ITERATIONS))

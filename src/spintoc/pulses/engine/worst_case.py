@@ -1,6 +1,6 @@
 """Holding a candidate to the infidelity: over the whole range of errors, and by the simulator.
 
-A descent knows only a few cases of gain error. Where the result does worse at another, that one
+A descent knows only a few cases of error. Where the result does worse at another, that one
 joins them and the descent goes on (the exchange method for a semi-infinite problem).
 """
 
@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from spintoc.aliases import Floats
+from spintoc.pulses.engine.arrays import Slots
 from spintoc.pulses.engine.candidate import Candidate
 from spintoc.pulses.engine.levels import on_levels
-from spintoc.pulses.engine.scaled_problem import ScaledProblem
+from spintoc.pulses.engine.scaled_problem import ScaledProblem, as_cases
 from spintoc.pulses.pulse import BALL_MARGIN
 from spintoc.waveforms.waveform import Waveform
 
@@ -32,18 +33,37 @@ class Found(NamedTuple):
         return len(self.waveform) if self.passes else np.inf, self.infidelity
 
 
-def worst_gains(scaled: ScaledProblem, candidate: Candidate, angle: float) -> tuple[Floats, Floats]:
-    """Return the gains (k, 3) at which the infidelity peaks, worst first, and its values there.
+def worst_cases(scaled: ScaledProblem, candidate: Candidate, angle: float) -> tuple[Floats, Floats]:
+    """Return the cases (k, 4) in which the infidelity peaks, worst first, and its values there.
 
-    A grid over the range of errors finds the peaks, and a shrinking stencil climbs each.
+    Each variant of the couplings is tried at the corners of the gains. For the worst of them, and
+    for the couplings as stated, the gains in between are searched too.
     """
     uncertainty = scaled.problem.setup.uncertainty
-    varied = uncertainty.ranges > 0
     slots = scaled.corrected_slots(candidate, angle)
+    found, variants = [], {0.0}
+    if scaled.variants > 1:
+        gains = uncertainty.extreme_gains()
+        corners = np.vstack([as_cases(gains, variant) for variant in range(scaled.variants)])
+        worst = corners[np.argsort(-scaled.at_cases(slots, candidate.x, corners), kind="stable")]
+        found.append(worst[:_CLIMBED])
+        variants.add(worst[0, 3])
+    if uncertainty.ranges.any():
+        found += [_peaks(scaled, slots, candidate.x, variant) for variant in sorted(variants)]
+    cases = np.vstack(found)
+    values = scaled.at_cases(scaled.slots(candidate, angle), candidate.x, cases)
+    order = np.argsort(-values, kind="stable")
+    return cases[order], values[order]
+
+
+def _peaks(scaled: ScaledProblem, slots: Slots, x: Floats, variant: float) -> Floats:
+    """Return the cases at the highest peaks: a grid of gains finds them, and a stencil climbs."""
+    uncertainty = scaled.problem.setup.uncertainty
+    varied = uncertainty.ranges > 0
 
     def infidelities(shares: Floats) -> Floats:
-        gains = uncertainty.gains(shares.reshape(-1, 4))
-        return scaled.at_gains(slots, candidate.x, gains).reshape(shares.shape[:-1])
+        cases = as_cases(uncertainty.gains(shares.reshape(-1, 4)), variant)
+        return scaled.at_cases(slots, x, cases).reshape(shares.shape[:-1])
 
     points = 41 if varied.sum() == 1 else 7 if varied.sum() < 4 else 5
     axes = [np.linspace(-1, 1, points if is_varied else 1) for is_varied in varied]
@@ -58,19 +78,16 @@ def worst_gains(scaled: ScaledProblem, candidate: Candidate, angle: float) -> tu
     for reach in np.array([1, 0.5, 0.5, 0.25]) / (points - 1):
         around = np.clip(peaks[:, None] + reach * stencil, -1, 1)
         peaks = around[np.arange(len(peaks)), infidelities(around).argmax(axis=1)]
-    gains = uncertainty.gains(peaks)
-    values = scaled.at_gains(scaled.slots(candidate, angle), candidate.x, gains)
-    order = np.argsort(-values, kind="stable")
-    return gains[order], values[order]
+    return as_cases(uncertainty.gains(peaks), variant)
 
 
 def add_worst_cases(scaled: ScaledProblem, candidate: Candidate, angle: float) -> bool:
-    """Add to the cases the gains at which a candidate does worse; say if there were any."""
+    """Add the cases in which a candidate does worse; say if there were any."""
     if not scaled.problem.setup.uncertainty:
         return False
-    gains, values = worst_gains(scaled, candidate, angle)
+    cases, values = worst_cases(scaled, candidate, angle)
     known = max(scaled.judged(candidate, angle).infidelity, scaled.allowed)
-    worse = gains[values > 1.004 * known][:_ADDED]
+    worse = cases[values > 1.004 * known][:_ADDED]
     scaled.cases = np.vstack([scaled.cases, worse])
     return len(worse) > 0
 
@@ -83,7 +100,6 @@ def confirmed(
     `fit` makes a candidate pass on whole samples, for an angle to a step. Where the simulator
     disagrees with the engine, the steps are cut finer and less infidelity is allowed.
     """
-    limit = scaled.problem.max_infidelity * scaled.problem.headroom
     allowed = scaled.allowed
     angle = scaled.fine_angle(candidate.length)
     results = []
@@ -94,7 +110,7 @@ def confirmed(
                 break
             candidate = fit(candidate, angle)
         results.append(_simulated(scaled, on_levels(scaled, candidate, angle, allowed), angle))
-        excess = results[-1].infidelity / limit
+        excess = scaled.squared_residual(results[-1].infidelity) / scaled.limit
         if excess <= 1 or not scaled.passes(candidate):
             break
         angle *= 0.7
@@ -112,7 +128,7 @@ def _simulated(scaled: ScaledProblem, candidate: Candidate, angle: float) -> Fou
     field = twin.as_asked(scaled.samples(candidate)) * scaled.tesla * (1 - BALL_MARGIN)
     waveform = twin.asked.played(Waveform(field, scaled.problem.sample_rate))
     gains = None
-    if scaled.problem.setup.uncertainty:
-        gains = worst_gains(scaled, candidate, angle)[0][:_SIMULATED] @ abs(twin.turn)
-    infidelity = twin.asked.infidelity(waveform, gains)
+    if scaled.problem.setup.uncertainty.ranges.any():
+        gains = worst_cases(scaled, candidate, angle)[0][:_SIMULATED, :3] @ abs(twin.turn)
+    infidelity = twin.asked.worst_infidelity(waveform, gains)
     return Found(waveform, infidelity, infidelity <= twin.asked.max_infidelity)

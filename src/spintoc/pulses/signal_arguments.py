@@ -1,0 +1,175 @@
+"""From `initial`, `maximise` and `at_least` to a signal goal and its infidelity."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from spintoc.algebra.quantum_objects import is_qutip
+from spintoc.aliases import Complexes, MatrixLike, QuantityLike
+from spintoc.errors import InputError, warn
+from spintoc.evolution.propagation import as_matrices
+from spintoc.hardware.setup import Setup
+from spintoc.sim.lines import lines, observable
+from spintoc.sim.preparation import Initial, as_initial
+from spintoc.sim.signal_bound import value_range
+from spintoc.sim.signal_goal import Measured, SignalGoal
+from spintoc.spins.hamiltonian import Hamiltonian
+from spintoc.spins.system import SpinSystem
+from spintoc.units import to_si
+from spintoc.waveforms.waveform import AXES, axis_index
+
+USUAL_SHARE = 0.9  # of the bound, where no value is asked for
+MAX_LEVELS = 64  # in a block
+_LEAST_SHORTFALL = 1e-6
+_NEAR_HERTZ, _NEAR_SHARE = 0.5, 0.01  # how far a frequency given may be from its line
+
+
+def signal_goal(
+    setup: Setup,
+    initial: str | MatrixLike | None,
+    maximise: QuantityLike | MatrixLike | None,
+    transfer: str | None,
+    detect: str | None,
+) -> SignalGoal:
+    """Return the goal, with the range of values that the set-up's sample and coils allow."""
+    if maximise is None:
+        raise InputError(
+            "--initial, --transfer and --detect are for a signal. Add --maximise with a spin's "
+            "name or a line's frequency (in Python, maximise=)."
+        )
+    sample = setup.system.changed(relaxation_time=None)
+    transfer, axis = transfer or "sudden", axis_index("z" if detect is None else detect)
+    start = as_initial(sample, transfer, "z" if initial is None else initial)
+    measured, words = _measured(sample, maximise, axis)
+    if isinstance(measured, np.ndarray) and detect is not None:
+        raise InputError("An observable has its own axis. Leave out detect.")
+    words += f", from {_start_in_words(sample, start, transfer)}"
+    goal = SignalGoal(sample, start, transfer, measured, axis, words)
+    model = Hamiltonian.of(sample, goal.labels)
+    if (largest := setup.system.blocks(goal.labels).largest) > MAX_LEVELS:
+        raise InputError(
+            f"A design for a signal takes blocks of up to {MAX_LEVELS} levels, as for six spins of "
+            f"1/2 that all differ, and this sample has {largest}. Leave out the most weakly "
+            "coupled spins."
+        )
+    # Free evolution turns a line's phase, so each phase has the same bound.
+    operator = goal.observable(model)
+    hermitian = (operator + model.blocks.adjoint(operator)) / 2
+    directions = setup.chain.mixing.T[setup.limits.each > 0]
+    least, most = value_range(model, goal.start(model), hermitian, directions)
+    if least == most:
+        raise InputError(
+            f"No pulse changes the {words}: it stays {goal.offset + most:.4g}. The symmetry of "
+            "the sample, or of a lone coil, forbids it. Check the couplings, coils and axes."
+        )
+    return replace(goal, least=goal.offset + least, most=goal.offset + most)
+
+
+def allowed_shortfall(goal: SignalGoal, at_least: QuantityLike | None) -> float:
+    """Return the infidelity that stands for a value; by default for the usual share."""
+    if at_least is None:
+        return shortfall_at_share(goal, USUAL_SHARE)
+    value = to_si(at_least, "fraction", "at least")
+    if goal.shortfall(value) < _LEAST_SHORTFALL:
+        raise InputError(
+            f"No pulse gives more than {goal.most:.6g} for the {goal.words}: that is the bound "
+            f"from sorted eigenvalues. Ask for less, or leave out --at-least to aim for "
+            f"{100 * USUAL_SHARE:g} % of it."
+        )
+    if goal.shortfall(value) >= 1:
+        raise InputError(f"at least: every pulse gives {value:g} or more. Ask for a higher value.")
+    return float(goal.shortfall(value))
+
+
+def shortfall_at_share(goal: SignalGoal, share: float) -> float:
+    """Return the infidelity at a share of the bound, counted from the fully mixed state's value."""
+    floor = goal.offset if goal.least < goal.offset < goal.most else goal.least
+    return float((1 - share) * goal.shortfall(floor))
+
+
+def _measured(sample: SpinSystem, given: Any, axis: int) -> tuple[Measured, str]:
+    """Read a name, a frequency or a matrix; also return it in words."""
+    if isinstance(given, str) and (named := _named_spins(sample, given.strip())):
+        return named, f"polarisation of {given.strip()} along {AXES[axis]}"
+    if is_qutip(given) or np.ndim(getattr(given, "magnitude", given)):
+        return _as_observable(sample, given), "expectation value of the observable given"
+    try:
+        asked = to_si(given, "frequency", "maximise")
+    except InputError:
+        raise InputError(
+            f"maximise: {given!r} is neither a spin nor a frequency. Give one of "
+            f"{', '.join(_names(sample))}, or a line's frequency with its unit, such as 282Hz."
+        ) from None
+    hertz = _line(sample, asked, axis)
+    return hertz, f"amplitude of the {hertz:.6g} Hz line along {AXES[axis]}"
+
+
+def _names(sample: SpinSystem) -> dict[str, tuple[int, ...]]:
+    """Return the spins that each name stands for: an entry's, and else a species'."""
+    names: dict[str, tuple[int, ...]] = {}
+    first = 0
+    for name, (_, count) in sample.entries.items():
+        names[name] = tuple(range(first, first + count))
+        first += count
+    for spin in sample.spins:
+        alike = tuple(k for k, other in enumerate(sample.spins) if other.name == spin.name)
+        names.setdefault(spin.name, alike)
+    return names
+
+
+def _named_spins(sample: SpinSystem, given: str) -> tuple[int, ...] | None:
+    """Look a name up as typed; then in any case; then as an element, such as C for 13C."""
+    names = _names(sample)
+    species = {spin.name for spin in sample.spins}
+    for matches in (
+        [name for name in names if name == given],
+        [name for name in names if name.lower() == given.lower()],
+        [name for name in species if name.lstrip("0123456789").lower() == given.lower()],
+    ):
+        if len(matches) == 1:
+            return names[matches[0]]
+    return None
+
+
+def _as_observable(sample: SpinSystem, given: Any) -> Complexes:
+    matrix, size = as_matrices(given, "maximise", sample), sample.dimension
+    is_square = matrix.shape == (size, size) and np.isfinite(matrix).all()
+    if not is_square or abs(matrix - matrix.conj().T).max() > 1e-9 * abs(matrix).max():
+        raise InputError(
+            f"maximise: an observable must be a Hermitian matrix of shape {(size, size)}. For the "
+            "population of a ket, give its outer product with itself."
+        )
+    return (matrix + matrix.conj().T) / 2
+
+
+def _line(sample: SpinSystem, asked: float, axis: int) -> float:
+    """Return the hertz of the one line that a frequency means."""
+    model = Hamiltonian.of(sample)
+    found = lines(model, observable(model, axis), axis)[:, 0]
+    if not len(found):
+        raise InputError(f"{sample} has no line. Couple two different species, as with --coupling.")
+    distances = abs(found - asked)
+    near = found[distances <= max(_NEAR_HERTZ, _NEAR_SHARE * abs(asked))]
+    nearest, second = np.sort(np.append(distances, np.inf))[:2]
+    if not len(near) or second < 2 * nearest:
+        listed = ", ".join(f"{hertz:.7g}" for hertz in np.sort(found[np.argsort(distances)[:8]]))
+        raise InputError(
+            f"maximise: {asked:g} Hz is {'between lines' if len(near) else 'not a line'} along "
+            f"{AXES[axis]}. The nearest are at {listed} Hz. Give one."
+        )
+    hertz = float(found[distances.argmin()])
+    if second <= _NEAR_HERTZ:
+        warn(
+            f"Other lines lie within {_NEAR_HERTZ:g} Hz of that at {hertz:.7g} Hz, and only that "
+            "one is maximised. If a residual field splits them, design without it."
+        )
+    return hertz
+
+
+def _start_in_words(sample: SpinSystem, start: Initial, transfer: str) -> str:
+    if isinstance(start, str):
+        return f"the thermal state along {start} ({transfer} transfer)"
+    if isinstance(start, tuple):
+        return f"the singlet of {sample.names[start[0]]} and {sample.names[start[1]]}"
+    return "the state given"
