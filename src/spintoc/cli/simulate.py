@@ -30,6 +30,7 @@ def simulate(
     """
     from spintoc.goals.operation import Operation
     from spintoc.sim.comparison import stated_goal
+    from spintoc.sim.signal_goal import SignalGoal
 
     waveform, bench = opt.read_drive(pulse, lab.load_setup(setup))
     goal = stated_goal(waveform, bench.system, gates)
@@ -51,8 +52,13 @@ def simulate(
         "target": target,
         "budget": vars(budget),
     }
-    rows = [
-        ("Infidelity", f"{played.infidelity:.3g} (simulated)"),
+    rows = [("Infidelity", f"{played.infidelity:.3g} (simulated)")]
+    if isinstance(goal, SignalGoal):
+        summary["value"] = value = goal.value(played.infidelity)
+        rows.insert(0, ("Value", f"{goal.written(value)} (simulated)"))
+        span = f"{goal.written(goal.least)} to {goal.written(goal.most)}"
+        rows.append(("", f"that is the share still missing of the value's range, {span}"))
+    rows += [
         *([] if average is None else [("Average gate fidelity", f"{average:.8f}")]),
         ("Target", target),
         *(("Shaped for", f"{name}, so present in each line") for name in budget.shaped_for),

@@ -1,5 +1,6 @@
 """Turning each spin from one direction to another."""
 
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, TypeAlias
@@ -21,6 +22,7 @@ from spintoc.goals.goal import (
 )
 from spintoc.optimal.circles import as_circles
 from spintoc.spins.relaxation import shrinking
+from spintoc.spins.system import SpinSystem
 
 Direction: TypeAlias = Floats | None  # a unit Bloch vector, or None for any
 
@@ -29,7 +31,7 @@ Direction: TypeAlias = Floats | None  # a unit Bloch vector, or None for any
 class StateGoal(Goal):
     """From a product of Bloch directions to another, scored by 1 - |<wanted|reached>|^2.
 
-    A spin that may end anywhere is traced out. If it also starts anywhere, it starts unpolarised.
+    A spin that may end anywhere is traced out. One that starts anywhere starts unpolarised.
     Above spin 1/2, a direction means the state of largest m along it.
     """
 
@@ -44,12 +46,14 @@ class StateGoal(Goal):
             raise InputError(
                 "Every spin may end anywhere, so there is nothing to do. Name a state."
             )
-        for index, (start, end) in enumerate(zip(self.starts, self.ends, strict=True)):
-            if start is None and end is not None:
-                raise InputError(
-                    f"No pulse takes spin {index + 1} from any state to one state, since rotations "
-                    "keep states apart. Say where it starts, or let it end in any."
-                )
+        if len(self.starts) != len(self.ends):
+            raise InputError("The starts and the ends differ in number. Give one of each per spin.")
+
+    @property
+    def receivers(self) -> list[int]:
+        """The spins that start anywhere and end in one state, which another must pass to them."""
+        moves = enumerate(zip(self.starts, self.ends, strict=True))
+        return [index for index, (start, end) in moves if start is None and end is not None]
 
     @property
     def spin_count(self) -> int:
@@ -57,12 +61,44 @@ class StateGoal(Goal):
         return len(self.starts)
 
     @property
-    def aims(self) -> list[Aim | None]:
+    def aims(self) -> list[Aim | None] | None:
         """Each spin's shortest rotation, which any turn about its start may precede."""
+        if self.receivers:
+            return None
         return [
             None if start is None or end is None else Aim(_shortest(start, end), free=start)
             for start, end in zip(self.starts, self.ends, strict=True)
         ]
+
+    def check(self, sample: SpinSystem) -> None:
+        """Refuse to bring a spin from any state to one, unless a coupled spin takes its place."""
+        for index in self.receivers:
+            if not sample.couplings[index].any():
+                raise InputError(
+                    f"Without a coupling no pulse takes spin {index + 1} from any state to one "
+                    "state, since rotations keep states apart. Give --coupling, say where it "
+                    "starts, or let it end in any."
+                )
+        open_at_start, open_at_end = (
+            math.prod(
+                levels(j) for j, v in zip(sample.spin_numbers, side, strict=True) if v is None
+            )
+            for side in (self.starts, self.ends)
+        )
+        if open_at_start > open_at_end:
+            raise InputError(
+                f"No pulse takes {open_at_start} states into {open_at_end}, since evolution keeps "
+                "states apart. Say where more spins start, or let more end in any."
+            )
+
+    def coupling_time(self, hertz: float, infidelity: float) -> float:
+        """Bound the time to pass a state between two spins of 1/2.
+
+        The polarisation received, 1 - 2 infidelity, is at most sin^2(pi J t); see docs/targets.md.
+        """
+        if self.spin_count != 2 or not self.receivers:
+            return 0.0
+        return math.asin(math.sqrt(max(1 - 2 * infidelity, 0.0))) / (math.pi * abs(hertz))
 
     def describe(self, names: Sequence[str]) -> str:
         """Name each spin's start and end."""
@@ -91,6 +127,8 @@ class StateGoal(Goal):
 
     def twin(self, turn: Floats, backwards: bool, coupled: bool) -> "StateGoal | None":
         """Turn the directions. Backwards, a spin goes from minus its end to minus its start."""
+        if self.receivers:
+            return None
         moves: list[tuple[Direction, ...]] = []
         for start, end in zip(self.starts, self.ends, strict=True):
             if start is None or (end is None and not coupled):

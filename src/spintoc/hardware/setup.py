@@ -13,7 +13,7 @@ from spintoc.errors import InputError
 from spintoc.hardware.chain import DriveChain
 from spintoc.hardware.converter import Converter
 from spintoc.hardware.limits import Limits, coil_limits
-from spintoc.hardware.uncertainty import Uncertainty, error_range
+from spintoc.hardware.uncertainty import RANGES, Uncertainty, error_range
 from spintoc.spins.system import SpinSystem
 from spintoc.units import positive_si, whole_number
 from spintoc.waveforms.waveform import Waveform
@@ -186,6 +186,10 @@ class Setup:
             return waveform
         rounded = waveform.mapped(lambda w: Waveform(converter.rounded(w.field), w.sample_rate))
         return rounded.labelled(waveform.purpose, binding=False)
+
+    def with_share_of_errors(self, share: float) -> "Setup":
+        """Return the set-up with each range of error scaled."""
+        return replace(self, **{key: share * getattr(self, key) for key in RANGES})
 
     def past_the_diodes(self) -> "Setup":
         """Return the set-up on which to simulate a field from which the drop is already taken."""

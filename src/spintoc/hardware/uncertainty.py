@@ -1,6 +1,8 @@
 """The errors that a pulse must bear, and the cases in which to try it."""
 
 import itertools
+import random
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,35 +50,38 @@ class Uncertainty:
         gains = self.gains(np.vstack([np.zeros(4), np.column_stack([corners, common])]))
         return gains[np.sort(np.unique(gains, axis=0, return_index=True)[1])]
 
+    def coupling_sets(self, system: SpinSystem) -> list[list[tuple[str, str]]]:
+        """Return the sets of pairs whose couplings err together, as symmetry makes them equal."""
+        if not self.coupling_error:
+            return []
+        groups = system.changed(relaxation_time=None).blocks().groups
+        owners = [name for name, (_, count) in system.entries.items() for _ in range(count)]
+        group_of = {owners[index]: group for group in groups for index in group}
+        sets = defaultdict(list)
+        for pair in system.pairs:
+            sets[frozenset(group_of[name] for name in pair)].append(pair)
+        if len(sets) > _MOST_COUPLINGS:
+            raise InputError(
+                f"A coupling error takes up to {_MOST_COUPLINGS} different couplings, and this "
+                f"sample has {len(sets)}. Leave out the weakest, or the coupling error."
+            )
+        return list(sets.values())
+
     def samples(self, system: SpinSystem) -> list[SpinSystem]:
         """Return the sample, and then copies with its couplings at the corners of their range.
 
-        Couplings that symmetry makes equal err together. Up to three others also get the points
-        between the corners. The first two copies have all errors alike.
+        Up to three different couplings also get points between the corners, which come last. The
+        corners are shuffled, so that the first few are a fair choice.
         """
-        if not self.coupling_error or not (pairs := system.pairs):
-            return [system]
-        groups = system.changed(relaxation_time=None).blocks().groups
-        firsts = np.cumsum([0, *(count for _, count in system.entries.values())])
-        group_of = {
-            name: next(group for group in groups if first in group)
-            for name, first in zip(system.entries, firsts, strict=False)
-        }
-        kind_of = {pair: frozenset(group_of[name] for name in pair) for pair in pairs}
-        kinds = list(dict.fromkeys(kind_of.values()))
-        if len(kinds) > _MOST_COUPLINGS:
-            raise InputError(
-                f"A coupling error takes up to {_MOST_COUPLINGS} different couplings, and this "
-                f"sample has {len(kinds)}. Leave out the weakest, or the coupling error."
-            )
-        steps = {1: 9, 2: 5, 3: 3}.get(len(kinds), 2)
-        points = itertools.product(np.linspace(-1, 1, steps), repeat=len(kinds))
+        sets, pairs = self.coupling_sets(system), system.pairs
+        steps = np.linspace(-1, 1, {1: 9, 2: 5, 3: 3}.get(len(sets), 2))
+        points = [shares for shares in itertools.product(steps, repeat=len(sets)) if any(shares)]
+        random.Random(0).shuffle(points)
         found = [system]
-        for shares in sorted(filter(any, points), key=lambda shares: -abs(sum(shares))):
-            errors = dict(zip(kinds, self.coupling_error * np.array(shares), strict=True))
-            found.append(
-                system.changed(couplings={p: pairs[p] + errors[kind_of[p]] for p in pairs})
-            )
+        for shares in sorted(points, key=lambda shares: -np.abs(shares).min()):
+            each = zip(sets, self.coupling_error * np.array(shares), strict=True)
+            changed = {pair: pairs[pair] + error for alike, error in each for pair in alike}
+            found.append(system.changed(couplings=changed))
         return found
 
     def each_alone(self) -> dict[str, list[tuple[float, ...]]]:

@@ -5,27 +5,17 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 
-from spintoc.aliases import Complexes, Floats
-from spintoc.evolution.propagation import propagate
+from spintoc.aliases import Floats
 from spintoc.goals.speed_limit import canonical_coordinates
 from spintoc.plot.figure import COLOURS, DASHES, literal, scale_for
+from spintoc.pulses.growth import propagators_in_time
 from spintoc.pulses.pulse import Pulse
-from spintoc.waveforms.waveform import Waveform
-
-_POINTS = 300
 
 
 def coordinates_in_time(pulse: Pulse) -> tuple[Floats, Floats]:
     """Return seconds (n,) and the canonical coordinates of U(t) on the pulse's model, (n, 3)."""
-    model = pulse.designed_for
-    played = model.chain.respond(pulse.waveform, model.system)
-    parts = math.ceil(_POINTS / max(len(played), 1))
-    field, rate = np.repeat(played.field, parts, axis=0), played.sample_rate * parts
-    edges = np.unique(np.linspace(0, len(field), _POINTS + 1).astype(int))
-    unitaries: list[Complexes] = [np.eye(4, dtype=complex)]
-    for piece in np.split(field, edges[1:-1]) if len(field) else ():
-        unitaries.append(propagate(model.system, Waveform(piece, rate)) @ unitaries[-1])
-    return edges / rate, np.array([canonical_coordinates(each) for each in unitaries])
+    time, _, unitaries = propagators_in_time(pulse)
+    return time, np.array([canonical_coordinates(each.reshape(4, 4)) for each in unitaries])
 
 
 def draw_entanglement(axes: Axes, pulse: Pulse) -> None:

@@ -1,4 +1,4 @@
-"""A pulse's three fields, beside each species' Bloch sphere or the growth of entanglement."""
+"""A pulse's three fields, beside each species' Bloch sphere or the way to a joint goal."""
 
 import math
 from typing import Any
@@ -13,6 +13,7 @@ from spintoc.goals.states import StateGoal
 from spintoc.hardware.limits import Limits
 from spintoc.plot.entanglement import draw_entanglement
 from spintoc.plot.figure import COLOURS, DASHES, literal, new_figure, scale_for
+from spintoc.plot.growth import draw_growth
 from spintoc.pulses.exact import ExactPulse
 from spintoc.pulses.pulse import Pulse
 from spintoc.spins.nuclei import group_species
@@ -27,23 +28,25 @@ def plot_pulse(pulse: Pulse) -> Figure:
 
     That is the path of each species' Bloch vector on the set-up designed for, from its start state
     or else from +z, until any ring-down is over. For a joint gate it is the canonical coordinates
-    of U(t).
+    of U(t), and for a signal or a state that is passed on, its growth.
     """
     if not isinstance(pulse, Pulse):
         raise InputError(
             f"A {type(pulse).__name__} is not a designed pulse. To see any waveform, use "
             "plot_simulation."
         )
-    if pulse.gates.ndim == 2:
+    if (not pulse.goal.is_local and pulse.designed_for.system.pairs) or pulse.problem.signal:
         figure = new_figure(9, 7.5)
         *panels, last = figure.subplots(4, sharex=True, height_ratios=[1, 1, 1, 2.6])
         _draw_fields(panels, pulse)
-        draw_entanglement(last, pulse)
+        (draw_entanglement if pulse.goal.needs_coupling else draw_growth)(last, pulse)
         return figure
     species, kinds = group_species(pulse.spins)
     figure = new_figure(5.5 + 2.9 * len(species), 4.2)
     grid = figure.add_gridspec(1, 1 + len(species), width_ratios=[1.9] + [1] * len(species))
-    _draw_fields([*grid[0].subgridspec(3, 1).subplots(sharex=True, squeeze=False).flat], pulse)
+    panels = [*grid[0].subgridspec(3, 1).subplots(sharex=True, squeeze=False).flat]
+    _draw_fields(panels, pulse)
+    panels[-1].set_xlabel(f"Time ({scale_for(pulse.duration, 's')[1]})")
     paths = _paths(pulse)
     for kind, spin in enumerate(species):
         index = kinds.index(kind)
@@ -77,7 +80,8 @@ def _draw_fields(panels: list[Axes], pulse: Pulse) -> None:
     """Give each axis a panel: the smooth field of an exact pulse, and else the held samples."""
     limits, waveform = pulse.limits, pulse.waveform
     top = float(limits.each.max())
-    (seconds, time_unit), (tesla, unit) = scale_for(pulse.duration, "s"), scale_for(top, "T")
+    seconds = scale_for(pulse.duration, "s")[0]
+    tesla, unit = scale_for(top, "T")
     if isinstance(pulse, ExactPulse):
         time = np.linspace(0, pulse.duration, int(np.clip(len(waveform), 600, 20_000)))
         field = pulse.field(time * (1 - 1e-6))
@@ -91,8 +95,6 @@ def _draw_fields(panels: list[Axes], pulse: Pulse) -> None:
     length = format_si(pulse.duration, "s")
     title = f"Pulse of {length} ({pulse.kind})\nlimit (dotted): {limits.describe()}"
     panels[0].set_title(title.replace(" us", " µs").replace(" uT", " µT"), fontsize="medium")
-    if pulse.gates.ndim > 2:
-        panels[-1].set_xlabel(f"Time ({time_unit})")
 
 
 def _draw_limit(panel: Axes, limits: Limits, axis: int, tesla: float) -> None:

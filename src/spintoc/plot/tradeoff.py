@@ -9,17 +9,22 @@ from matplotlib.figure import Figure
 from spintoc.aliases import Floats
 from spintoc.errors import InputError
 from spintoc.plot.figure import COLOURS, new_figure, require_results, scale_for
+from spintoc.plot.growth import draw_value_scale
 from spintoc.pulses.refined import RefinedPulse
+from spintoc.pulses.signal_pulse import SignalPulse
 
 
 def plot_tradeoff(pulses: Sequence[RefinedPulse]) -> Figure:
     """Draw the result of `length_tradeoff` against the ideal limit and the proven bound.
 
-    Where the pulses have a `total_infidelity`, a second panel shows which length is best.
+    Where the pulses have a `total_infidelity`, a second panel shows which length is best. For a
+    signal it draws the value against the length, below the bound.
     """
     if not isinstance(pulses, Sequence) or not pulses:
         raise InputError("Give the list of pulses that length_tradeoff returns.")
     require_results(pulses, RefinedPulse, "length_tradeoff")
+    if signals := [pulse for pulse in pulses if isinstance(pulse, SignalPulse)]:
+        return _plot_values(signals)
     infidelity, found, bound = np.array(
         [(p.infidelity, p.duration, p.lower_bound) for p in pulses]
     ).T
@@ -37,6 +42,26 @@ def plot_tradeoff(pulses: Sequence[RefinedPulse]) -> Figure:
     axes.legend(frameon=False)
     for other in others:
         _draw_totals(other, found / size, infidelity, np.array(totals), unit)
+    return figure
+
+
+def _plot_values(pulses: list[SignalPulse]) -> Figure:
+    figures = [pulse.summary() for pulse in sorted(pulses, key=lambda pulse: pulse.duration)]
+    size, unit = scale_for(figures[-1]["duration_s"], "s")
+    lengths = np.array([each["duration_s"] for each in figures]) / size
+    curves = {"value_without_relaxation": "best found"}
+    if pulses[0].total_infidelity is not None:
+        curves["value"] = "with relaxation"
+    if pulses[0].designed_for.uncertainty:
+        curves["worst_value"] = "at the worst error"
+    figure = new_figure(6.5, 4.2)
+    axes = figure.subplots()
+    for (key, label), colour, marker in zip(curves.items(), COLOURS, "osv", strict=False):
+        axes.plot(lengths, [each[key] for each in figures], marker + "-", color=colour, label=label)
+    draw_value_scale(axes, pulses[0])
+    axes.axhline(figures[0]["value_without_pulse"], color="0.6", linestyle="--", label="no pulse")
+    axes.set(xlabel=f"Pulse length ({unit})", xlim=(0, None))
+    axes.legend(frameon=False)
     return figure
 
 

@@ -142,8 +142,11 @@ class Problem:
 
         A `guess`, which the pulse and its bounds never see, stands in for them.
         """
-        if self.guess or max(self.sample.spin_numbers) > 0.5:
-            return self.guess
+        return self.guess or self._proven_time(infidelity)
+
+    def _proven_time(self, infidelity: float) -> float:
+        if max(self.sample.spin_numbers) > 0.5:  # the speed limits are for spins of 1/2
+            return 0.0
         return self.goal.coupling_time(float(self.sample.couplings[0, 1]), infidelity)
 
     @cached_property
@@ -158,14 +161,19 @@ class Problem:
         A short pulse may do. If not, a coupling J takes about 1 / (2 J) to entangle two spins, and
         uncoupled spins may need several turns.
         """
-        if self.goal.is_local or self.goal.needs_coupling or self.ideal_duration:
-            return [self.guess]
+        if self.goal.is_local or self.goal.needs_coupling or self._proven_time(0.0):
+            return [0.0]
         guesses = [0.02 * self.natural_time]
         entangling = sorted(0.5 / abs(hertz) for hertz in self.sample.pairs.values())
         for seconds in entangling or [5 * self.natural_time]:
             if seconds > 3 * guesses[-1]:  # the search itself spans a factor of three
                 guesses.append(seconds)
         return guesses
+
+    @property
+    def has_longer_guess(self) -> bool:
+        """Whether another search follows if this one fails."""
+        return self.guess in self.guesses[:-1]
 
     @property
     def relaxes(self) -> bool:
@@ -204,7 +212,7 @@ class Problem:
     def sample_rate(self) -> float:
         """The set-up's, or else 10 MHz or the nearest power of ten that suits the pulse."""
         # A search for a signal may end far from its guess, so all guesses share one rate.
-        seconds = replace(self, guess=0.0).guesses[-1] if self.signal else self.ideal_duration
+        seconds = self.guesses[-1] if self.signal else self.ideal_duration
         if self.setup.sample_rate or not seconds:
             return self.setup.sample_rate or USUAL_RATE
         if not self.goal.is_local:  # however little it entangles

@@ -176,8 +176,13 @@ def refine(
     events: tuple[Event, ...] = ()
     if best is None or best[0].duration > 1.02 * bound.seconds + best[0].step:
         start = earlier.waveform if earlier else None
+        guesses = twin.searched.guesses
+        if problem.signal and problem.setup.uncertainty:  # each error is costly, so begin without
+            certain = problem.setup.with_share_of_errors(0.0)
+            start = start or refine(replace(problem, setup=certain), progress).waveform
+            guesses = [1.2 * start.duration] if len(start) else guesses
         results = []
-        for guess in twin.searched.guesses:
+        for guess in guesses:
             attempt = replace(twin, searched=replace(twin.searched, guess=guess))
             results.append(search(attempt, bound.seconds, progress, start))
             (found, reached, _), pulses = min(results, key=lambda result: result[0].infidelity)

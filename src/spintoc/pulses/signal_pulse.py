@@ -1,7 +1,7 @@
 """A pulse for a signal: the value that it reaches, beside the most that any pulse could."""
 
 from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from spintoc.aliases import Progress
 from spintoc.errors import SolveError
@@ -41,8 +41,9 @@ class SignalPulse(RefinedPulse):
             corners = (simulated(drive, each, goal).infidelity for each in _corners(setup))
             worst = max(nominal + pulse.infidelity - problem.infidelity(drive), *corners)
         kept = {field.name: getattr(pulse, field.name) for field in fields(pulse)}
+        kept["total_infidelity"] = worst if problem.relaxes else None
         return cls(
-            **kept | {"total_infidelity": worst if problem.relaxes else None},
+            **kept,
             at_least=goal.value(problem.max_infidelity),
             value=goal.value(nominal),
             worst_value=goal.value(worst),
@@ -51,8 +52,7 @@ class SignalPulse(RefinedPulse):
     @property
     def goal(self) -> SignalGoal:
         """What is read, and from which start."""
-        assert self.problem.signal is not None
-        return self.problem.signal
+        return cast(SignalGoal, self.problem.goal)
 
     @property
     def upper_bound(self) -> float:

@@ -1,20 +1,26 @@
 """Length against infidelity: the whole curve, or its point of least total error."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from spintoc.aliases import GatesLike, MatrixLike, OneOrEach, Progress, QuantityLike, SpinsLike
-from spintoc.errors import InputError, SolveError, SpintocError
+from spintoc.errors import InputError, SolveError, SpintocError, warn
 from spintoc.goals.parsing import DirectionsLike
 from spintoc.hardware.setup import Setup
 from spintoc.pulses.arguments import Couplings, as_problem, checked_infidelity
 from spintoc.pulses.problem import Problem
 from spintoc.pulses.pulse import Pulse
 from spintoc.pulses.refined import RefinedPulse, TooFewPulsesError, refine
+from spintoc.pulses.signal_arguments import allowed_shortfall, shortfall_at_share
+from spintoc.pulses.signal_pulse import SignalPulse
 from spintoc.runtime.time_left import estimates
 from spintoc.sim.simulation import simulate
+
+USUAL_INFIDELITIES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
+_USUAL_SHARES = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99)  # of a signal's bound
 
 
 def length_tradeoff(
@@ -22,7 +28,7 @@ def length_tradeoff(
     gates: GatesLike | None = None,
     max_field: QuantityLike | None = None,
     *,
-    infidelities: Sequence[float] = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6),
+    infidelities: Sequence[float] | None = None,
     from_: DirectionsLike | None = None,
     to: DirectionsLike | None = None,
     initial: str | MatrixLike | None = None,
@@ -48,6 +54,11 @@ def length_tradeoff(
 
     The arguments are those of `design`. Each search also starts from the pulse before, so it can
     differ from what `design` finds. Where the set-up has relaxation, each has a `total_infidelity`.
+
+    Args:
+        infidelities: by default each power of ten from 1e-2 to 1e-6.
+        at_least: for a signal, the values to aim for before relaxation; by default from 50 to 99 %
+            of the bound. Each pulse's `value` includes the relaxation.
     """
     problem = as_problem(
         spins,
@@ -72,9 +83,7 @@ def length_tradeoff(
         setup=setup,
         shortest=shortest,
     )
-    limits = sorted({checked_infidelity(value) for value in infidelities})
-    if not limits or problem.ideal_duration == 0:
-        raise InputError("A trade-off needs at least one infidelity, and a gate other than I.")
+    limits = sorted(set(_limits(problem, infidelities, at_least)))
     pulses: list[RefinedPulse] = []
     for limit, share in zip(limits, _shares(progress, len(limits)), strict=True):
         try:
@@ -82,7 +91,29 @@ def length_tradeoff(
         except (SolveError, TooFewPulsesError):
             if limit == limits[-1] and not pulses:
                 raise
+            if goal := problem.signal:
+                warn(f"A value of {goal.written(goal.value(limit))} was not reached.")
     return tuple(pulses)
+
+
+def _limits(
+    problem: Problem, infidelities: Sequence[float] | None, at_least: Sequence[float] | None
+) -> list[float]:
+    """Return the infidelities to design for."""
+    if not (goal := problem.signal):
+        if at_least is not None:
+            raise InputError("--at-least is for a signal. Add --maximise, or give --infidelities.")
+        given = USUAL_INFIDELITIES if infidelities is None else infidelities
+        if not len(given) or problem.ideal_duration == 0:
+            raise InputError("A trade-off needs at least one infidelity, and a gate other than I.")
+        return [checked_infidelity(value) for value in given]
+    if infidelities is not None:
+        raise InputError("A signal has no infidelities to set. Give its values with --at-least.")
+    if at_least is None:
+        return [shortfall_at_share(goal, share) for share in _USUAL_SHARES]
+    if np.ndim(at_least) != 1 or not len(at_least):
+        raise InputError("at_least: a trade-off needs a list of values, such as [0.9, 0.99].")
+    return [allowed_shortfall(goal, value) for value in at_least]
 
 
 def least_error_pulse(problem: Problem, progress: Progress | None) -> Pulse:
@@ -96,6 +127,8 @@ def least_error_pulse(problem: Problem, progress: Progress | None) -> Pulse:
             "--least-error weighs length against relaxation, and the sample has none. Give a "
             "set-up with relaxation_time under [sample]."
         )
+    if problem.signal:
+        return _peak(problem, progress)
     seconds = problem.ideal_duration + problem.setup.ring_down
     first = float(np.clip(2 * seconds * np.sum(1 / problem.sample.relaxation_time), 1e-6, 0.1))
     shares, found = _shares(progress, 10), dict[float, RefinedPulse]()
@@ -129,10 +162,36 @@ def least_error_pulse(problem: Problem, progress: Progress | None) -> Pulse:
     return found[best()]
 
 
+def _peak(problem: Problem, progress: Progress | None) -> RefinedPulse:
+    """Return the pulse that gives the most signal after relaxation.
+
+    Brent's method varies the root of the infidelity, with which the length goes about evenly.
+    """
+    from scipy.optimize import minimize_scalar
+
+    shares, found = _shares(progress, 9), list[RefinedPulse]()
+    resting = math.sqrt(problem.resting_infidelity)
+
+    def total_infidelity(root: float) -> float:
+        earlier = min(found, key=lambda p: abs(p.infidelity - root**2), default=None)
+        try:
+            found.append(_refined(problem, root**2, next(shares, None), earlier))
+        except SolveError:
+            return 2 - root  # out of reach, so the peak lies at a lower aim
+        return found[-1].total_infidelity or 0.0
+
+    options = {"xatol": 0.02 * resting, "maxiter": 8}
+    minimize_scalar(total_infidelity, bounds=(0.003, resting), method="bounded", options=options)
+    total_infidelity(1.0001 * resting)  # no pulse at all
+    return min(found, key=lambda pulse: pulse.total_infidelity or 0.0)
+
+
 def _refined(
     problem: Problem, limit: float, progress: Progress | None, earlier: RefinedPulse | None
 ) -> RefinedPulse:
     pulse = refine(replace(problem, max_infidelity=limit), progress, earlier)
+    if problem.signal:
+        return SignalPulse.of(pulse, problem)
     if not problem.relaxes:
         return pulse
     # The simulator is at nominal gains, so what their errors add comes from the design.

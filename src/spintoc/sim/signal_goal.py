@@ -117,7 +117,7 @@ class SignalGoal(Goal):
         own = nearest_line(Hamiltonian(self.sample, blocks), measured, self.axis)
         turning = blocks.times(model.free, own) - blocks.times(own, model.free)
         speed = blocks.inner(own, turning).real / (blocks.inner(own, own).real or 1.0)
-        return 2 * nearest_line(model, speed / (2 * np.pi), self.axis)
+        return 2 * nearest_line(model, float(speed) / math.tau, self.axis)
 
     def values(
         self, model: Hamiltonian, states: Complexes, weights: Floats | None = None

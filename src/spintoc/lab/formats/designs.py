@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,12 @@ from spintoc import __version__
 from spintoc.algebra.gates import as_gates, as_phase, as_unitary
 from spintoc.errors import InputError, SolveError
 from spintoc.goals.goal import goal_from_data
-from spintoc.hardware.keywords import APART, format_needed
+from spintoc.hardware.keywords import APART
 from spintoc.lab.formats.purposes import (
     as_data,
     fingerprint,
     matches,
+    purpose_format,
     spins_from_data,
     spins_to_data,
 )
@@ -28,17 +29,18 @@ from spintoc.pulses.arguments import checked_infidelity
 from spintoc.pulses.exact import ExactPulse
 from spintoc.pulses.pulse import Pulse
 from spintoc.pulses.refined import RefinedPulse
+from spintoc.pulses.signal_pulse import SignalPulse
 from spintoc.runtime.atomic_files import write_text
-from spintoc.units import Kind, positive_si
+from spintoc.units import Kind, positive_si, to_si
 from spintoc.waveforms.events import Event
 from spintoc.waveforms.waveform import Waveform
 
-FORMAT = 3
+FORMAT = 4
 _FORMAT_1_RECIPE = {"phase", "amplitude_error", "setup", "max_infidelity"}
 # How a recipe's values are read. Those in APART are checked as they become part of the set-up.
 _RECIPE: dict[str, Callable[[Any], Any]] = {
     "phase": as_phase,
-    "max_infidelity": checked_infidelity,
+    "max_infidelity": partial(checked_infidelity, loosest=1.0),
     "shortest": bool,
     "setup": setup_from_mapping,
     "goal": goal_from_data,
@@ -83,6 +85,11 @@ class SavedRefinedPulse(SavedPulse, RefinedPulse):  # type: ignore[override]
     """One that was the best found, with its bounds and its square pulses."""
 
 
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SavedSignalPulse(SavedPulse, SignalPulse):  # type: ignore[override]
+    """One for a signal, with its values."""
+
+
 def save_design(path: FileName, pulse: Pulse) -> None:
     """Write a pulse with its target, model, certificate and samples, to the last digit."""
     if not isinstance(pulse, Pulse):
@@ -90,10 +97,8 @@ def save_design(path: FileName, pulse: Pulse) -> None:
             f"A {type(pulse).__name__} is not a designed pulse. Save a sequence, a CNOT or any "
             "other waveform with lab.write_waveform, which keeps its target too."
         )
-    needs_format_2 = pulse.recipe.keys() - _FORMAT_1_RECIPE or pulse.designed_for.bits
-    needs_format_3 = pulse.problem.shortest or format_needed(pulse.designed_for) > 1
     contents = {
-        "spintoc_design": 3 if needs_format_3 else 2 if needs_format_2 else 1,
+        "spintoc_design": _format_needed(pulse),
         "written_by": f"spintoc {__version__}",
         "spins": spins_to_data(pulse.spins),
         "gates_real": pulse.gates.real.tolist(),
@@ -110,6 +115,14 @@ def save_design(path: FileName, pulse: Pulse) -> None:
         for key, value in contents.items()
     )
     write_text(path, "{\n" + ",\n".join(entries) + "\n}\n")
+
+
+def _format_needed(pulse: Pulse) -> int:
+    """Return the earliest format that can hold it, so that earlier releases open what they can."""
+    of_purpose = purpose_format(pulse.purpose)
+    if of_purpose > 1 or pulse.problem.shortest:
+        return max(of_purpose + 1, 3)
+    return 2 if pulse.recipe.keys() - _FORMAT_1_RECIPE or pulse.designed_for.bits else 1
 
 
 def load_design(path: FileName) -> SavedPulse:
@@ -141,7 +154,8 @@ def _pulse(contents: dict[str, Any]) -> SavedPulse:
         raise ValueError(f"its recipe has the unknown key {key!r}")
     proof, samples = summary.get("certificate"), contents["field_T"]
     refined = summary.get("kind") == RefinedPulse.kind and "lower_bound_s" in summary
-    return (SavedRefinedPulse if refined else SavedPulse)(
+    kind = SavedRefinedPulse if refined else SavedPulse
+    return (SavedSignalPulse if "upper_bound" in summary else kind)(
         spins=spins,
         gates=as_unitary(gates, 4) if gates.ndim == 2 else as_gates(gates, len(spins)),
         max_field=positive_si(contents["max_field_T"], "field", "max_field_T"),
@@ -167,6 +181,8 @@ def _refinement(summary: dict[str, Any], is_joint: bool) -> dict[str, Any]:
         found[key] = _figure(summary, key, "fraction")
     if "shortest_duration_s" in summary:
         found["shortest_duration"] = _figure(summary, "shortest_duration_s", "time")
+    for key in ("at_least", "value", "worst_value") if "upper_bound" in summary else ():
+        found[key] = to_si(summary[key], "fraction", key)
     found["unrounded_events"] = tuple(
         Event(float(e["start_s"]), float(e["length_s"]), str(e["coil"]), float(e["field_T"]))
         for e in summary.get("unrounded_events", ())
@@ -185,6 +201,8 @@ def _checked(pulse: SavedPulse, stored: Any) -> SavedPulse:
         raise ValueError("its samples have been edited, so its figures no longer hold")
     if {pulse.goal.spin_count, len(pulse.designed_for.system)} != {len(pulse.spins)}:
         raise ValueError("its spins, its target and its set-up differ in number")
+    if isinstance(pulse, SignalPulse) != bool(pulse.problem.signal):
+        raise ValueError("its summary and its target disagree")
     if (pulse.gates.ndim == 2) != pulse.goal.needs_coupling:
         raise ValueError("its gates and its target disagree")
     if pulse.limits.exceeded(waveform.field):

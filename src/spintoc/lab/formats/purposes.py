@@ -15,13 +15,15 @@ from spintoc.aliases import Floats
 from spintoc.errors import InputError, warn
 from spintoc.goals.goal import Goal, goal_from_data
 from spintoc.goals.purpose import Purpose
+from spintoc.goals.states import StateGoal
 from spintoc.hardware.keywords import APART, format_needed, from_keywords, to_keywords
 from spintoc.hardware.setup import Setup
 from spintoc.lab.tables.text import FileName, require_format
+from spintoc.sim.signal_goal import SignalGoal
 from spintoc.spins.nuclei import Spin, as_spins
 from spintoc.units import positive_si
 
-FORMAT = 2
+FORMAT = 3
 MOST_BYTES = 100_000_000
 _STORED_AS = {key: key for key in APART} | {"coil_limit": "coil_limit_T", "setup": "shaped_for"}
 _LINE = 30_000  # characters, which fit a spreadsheet's cell
@@ -81,11 +83,18 @@ def as_data(value: Goal | Setup) -> dict[str, Any]:
     return setup_to_mapping(value)
 
 
+def purpose_format(purpose: Purpose) -> int:
+    """Return the earliest format that can hold it. The third added signals and passed states."""
+    goal = purpose.goal
+    if isinstance(goal, SignalGoal) or (isinstance(goal, StateGoal) and goal.receivers):
+        return 3
+    return max(map(format_needed, filter(None, (purpose.designed_for, purpose.exported_for))))
+
+
 def purpose_to_text(purpose: Purpose, samples: Floats, sample_rate: float) -> str:
     """Return ASCII JSON for the purpose of these samples."""
-    setups = filter(None, (purpose.designed_for, purpose.exported_for))
     data = {
-        "format": max(map(format_needed, setups), default=1),
+        "format": purpose_format(purpose),
         "spins": spins_to_data(purpose.spins),
         "target": purpose.goal,
         "max_field_T": purpose.max_field,

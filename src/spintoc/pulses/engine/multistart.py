@@ -53,7 +53,7 @@ class Multistart:
             if stretch > _MOST_STRETCH or (optimiser.nearly_passes(best) and self._is_enough(best)):
                 break
         self._converge(max(len(self._fresh) // 16, 3 if self._count > 2 else 1))
-        best_few = distinct(optimiser.ranked(self._reached), 4, 1e-3)
+        best_few = distinct(optimiser.ranked(self._reached), 2 if problem.signal else 4, 1e-3)
         # Finer slots gain up to about 4 %, and more for some optima than for others.
         return [each for each in best_few if each.score <= 1.04 * best_few[0].score]
 

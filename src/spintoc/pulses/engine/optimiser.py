@@ -2,6 +2,7 @@
 
 A near miss is a local minimum of the infidelity just above the value allowed. It is often much
 shorter than any drive that passes, so a descent that is free to trade one for the other ends there.
+A signal's descent needs none of this care, since `quasi_newton` raises its penalty by itself.
 """
 
 import math
@@ -14,7 +15,7 @@ import numpy as np
 from spintoc.pulses.engine.arrays import Domain, Slots, new_point, step_work, sweep_work
 from spintoc.pulses.engine.candidate import Candidate
 from spintoc.pulses.engine.descent import USUAL_PENALTY, Settings, descend
-from spintoc.pulses.engine.quasi_newton import quasi_newton
+from spintoc.pulses.engine.quasi_newton import QuasiNewton
 from spintoc.pulses.engine.scaled_problem import COARSE, ScaledProblem
 from spintoc.pulses.engine.workers import Workers
 
@@ -96,7 +97,7 @@ class Optimiser:
         """
         end = self.descended(start, iterations, angle, tolerance=tolerance)
         excess = end.infidelity / self.scaled.allowed
-        if not _NEARLY < excess < _NEAR_MISS or end.penalties is None:
+        if not _NEARLY < excess < _NEAR_MISS or end.penalties is None or self.scaled.spins.signal:
             return end
         # Among many cases a far higher penalty overshoots, so a slight excess gets a gentle try.
         for factor in [1.3, 30.0] if excess < 1.2 else [30.0]:
@@ -119,7 +120,7 @@ class Optimiser:
             has_slid = end.score > 1.1 * start.length > 0.99 * start.score
         else:
             has_slid = end.length < 1.03 * start.length
-        if not has_slid:
+        if not has_slid or self.scaled.spins.signal:
             return end
         return self.ranked([end, self.by_stages(start, iterations, angle, tolerance=tolerance)])[0]
 
@@ -149,8 +150,8 @@ class Optimiser:
 
     def _run(self, start: Candidate, slots: Slots, settings: Settings) -> Candidate:
         spins = self.scaled.spins
-        if spins.signal and not settings.enough:  # merely to pass, Gauss-Newton's steps do well
-            return quasi_newton(self.scaled, start, slots, _domain(start), settings)
+        if spins.signal:
+            return QuasiNewton(self.scaled, start, slots, _domain(start), settings).run()
         penalties = np.full(len(self.scaled.cases), USUAL_PENALTY / settings.passing)
         if start.penalties is not None:  # cases may have been added since
             penalties[:] = start.penalties.mean()

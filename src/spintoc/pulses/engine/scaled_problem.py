@@ -63,7 +63,9 @@ class ScaledProblem:
         self.allowed = 0.985 * self.limit / problem.searched[2]
         self.variants = len(setup.uncertainty.samples(problem.searched[0]))
         self.cases = self._first_cases()
-        self.budget = 1.3e6 if problem.goal.is_local else 1e7 if problem.signal else 6e6
+        self.budget = 1.3e6 if problem.goal.is_local else 6e6
+        if problem.signal:
+            self.budget = 2e7 if setup.uncertainty else 1e7
         self.points = 1
         self.corners = problem.gain_corners
         self.corner_weight = 0.0
@@ -217,10 +219,11 @@ class ScaledProblem:
         return min(on_fine_slots, self.budget + 60 * self.work(slots_for(length), length, MEDIUM))
 
     def _first_cases(self) -> Floats:
-        """Return the corners of the gains, and the couplings' two opposite corners."""
+        """Return the corners of the gains, and up to eight corners of the couplings."""
         gains = self.problem.setup.uncertainty.extreme_gains()
-        opposite = [[1, 1, 1, variant] for variant in (1, 2) if variant < self.variants]
-        return np.vstack([as_cases(gains), *opposite])
+        corners = 2 ** len(self.problem.setup.uncertainty.coupling_sets(self.problem.searched[0]))
+        others = [[1, 1, 1, variant] for variant in range(1, min(corners + 1, self.variants, 9))]
+        return np.vstack([as_cases(gains), *others])
 
     def _points(self) -> tuple[Floats, Floats]:
         """Return the gains (points, 3) over which the infidelity is summed, and their weights."""
@@ -238,6 +241,8 @@ class ScaledProblem:
         It also takes a lagging field as constant, which errs as any spin turns.
         """
         parting = level * self._parting + 2 * self._coupling
+        if self.spins.signal:  # whose drives seldom stay at full field
+            parting = 0.7 * parting
         return np.maximum(parting * bool(self._coupling), level * bool(self._ring_down))
 
     def _require_room(self, steps: float, *, sloped: bool) -> None:

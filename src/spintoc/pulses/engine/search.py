@@ -9,7 +9,6 @@ from threadpoolctl import ThreadpoolController
 
 from spintoc.aliases import Progress
 from spintoc.errors import InputError
-from spintoc.hardware.uncertainty import RANGES
 from spintoc.pulses.engine.candidate import Candidate
 from spintoc.pulses.engine.grid import Grid
 from spintoc.pulses.engine.multistart import Multistart
@@ -32,6 +31,7 @@ _LONGEST_TURN = 1e5  # radians on one coil; beyond, no real gain is steady enoug
 # A joint gate starts at a field that parts the spins by this many turns, and uses no field that
 # turns them by more radians than this, where a CNOT is within 0.6 % of its bound.
 _FIRST_TURNS, _MOST_RADIANS = 10, 500
+_SELDOM = 0.01
 POOLS = ThreadpoolController()
 
 
@@ -78,8 +78,11 @@ def search(
 
 def _on_grid(optimiser: Optimiser, earlier: Waveform | None, thorough: bool) -> Found:
     last, finalists = finalists_by_levels(optimiser, earlier, thorough=thorough)
+    problem = last.scaled.problem
+    if problem.signal and problem.has_longer_guess and not last.nearly_passes(finalists[0]):
+        return Found(Waveform(np.zeros((0, 3)), problem.sample_rate), 1.0, passes=False)
     found = Grid(last).fewest_samples(finalists)
-    if found.passes or not last.scaled.problem.setup.uncertainty:
+    if found.passes or not problem.setup.uncertainty:
         return found
     return min(found, _by_growing_errors(last) or found, key=Found.rank)
 
@@ -97,7 +100,16 @@ def finalists_by_levels(
         optimiser = Optimiser(scaled, optimiser.workers)
         starts = Multistart(optimiser, thorough=thorough)
         finalists = starts.continued(finalists, factor) if finalists else starts.finalists(earlier)
+        if whole.problem.signal and _share_at_limit(scaled, finalists[0]) < _SELDOM:
+            break  # more field could save no more than about that share
     return optimiser, finalists
+
+
+def _share_at_limit(scaled: ScaledProblem, candidate: Candidate) -> float:
+    """Return the share of its time in which a drive nears a coil's limit, or the ball's."""
+    field = candidate.field
+    is_near = (abs(field) > 0.9 * scaled.coils).any(axis=1) | (np.linalg.norm(field, axis=1) > 0.9)
+    return float(candidate.shares @ is_near)
 
 
 def field_levels(problem: Problem) -> list[float]:
@@ -112,16 +124,15 @@ def field_levels(problem: Problem) -> list[float]:
 
 
 def _by_growing_errors(optimiser: Optimiser) -> Found | None:
-    """Search with a small part of the gain errors, and let them grow to their full size.
+    """Search with a small part of the errors, and let them grow to their full size.
 
     Over a long random start, the gains at the two ends of their range are whole turns apart,
     and no descent brings them together.
     """
     whole = optimiser.scaled
-    setup = whole.problem.setup
     finalists: list[Candidate] = []
     for share in (0.125, 0.25, 0.4, 0.55, 0.7, 0.85, 1.0):
-        smaller = replace(setup, **{key: share * getattr(setup, key) for key in RANGES})
+        smaller = whole.problem.setup.with_share_of_errors(share)
         twin = replace(whole.twin, searched=replace(whole.problem, setup=smaller))
         optimiser = Optimiser(ScaledProblem(twin, whole.bound, whole.level), optimiser.workers)
         starts = Multistart(optimiser)
