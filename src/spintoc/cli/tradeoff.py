@@ -45,8 +45,12 @@ def tradeoff(
     if signals := [pulse for pulse in pulses if isinstance(pulse, SignalPulse)]:
         return summary, _signal_rows(signals)
     found = {
-        p.problem.max_infidelity: f"{format_si(p.duration, 's')} (best found), "
-        f"{p.duration / p.ideal_duration:.3f} times the ideal limit"
+        p.problem.max_infidelity: f"{format_si(p.duration, 's')} (best found)"
+        + (
+            f", {p.duration / p.ideal_duration:.3f} times the ideal limit"
+            if p.ideal_duration
+            else ""
+        )
         + (f", total error {p.total_infidelity:.2g}" if p.total_infidelity else "")
         for p in pulses
     }

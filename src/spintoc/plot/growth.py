@@ -27,7 +27,9 @@ def draw_growth(axes: Axes, pulse: Pulse) -> None:
     end = f"at its end: {values[-1]:.4g}"
     axes.plot(time[-1] / seconds, values[-1], "ko", markerfacecolor="none", label=end)
     axes.set_xlabel(f"Time ({unit})")
-    axes.legend(frameon=False)
+    low, high = axes.get_ylim()
+    axes.set_ylim(low, high + 0.12 * (high - low))  # room for the legend
+    axes.legend(frameon=False, ncols=3, loc="upper left")
 
 
 def draw_value_scale(axes: Axes, pulse: SignalPulse) -> None:

@@ -16,7 +16,7 @@ from spintoc.goals.purpose import same_nucleus
 from spintoc.hardware.limits import Limits
 from spintoc.hardware.setup import Setup, as_setup
 from spintoc.pulses.problem import Problem
-from spintoc.pulses.signal_arguments import allowed_shortfall, signal_goal
+from spintoc.pulses.signal_arguments import allowed_shortfall, signal_goal, with_range
 from spintoc.sim.signal_goal import SignalGoal
 from spintoc.spins.nuclei import GYROMAGNETIC_RATIOS, Spin, as_spins, group_species
 from spintoc.spins.system import SpinSystem
@@ -80,6 +80,7 @@ def as_problem(
     of_signal = initial, maximise, transfer, detect
     if all(each is None for each in of_signal):
         goal = _goal(setup.system, gates, from_, to, goal)
+        goal = with_range(goal, setup) if isinstance(goal, SignalGoal) else goal
     elif all(each is None for each in (gates, from_, to, goal)):
         goal = signal_goal(setup, *of_signal)
         if max_infidelity is not None:

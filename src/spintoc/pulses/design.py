@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from spintoc.aliases import GatesLike, MatrixLike, OneOrEach, Progress, QuantityLike, SpinsLike
-from spintoc.errors import InputError
+from spintoc.errors import InputError, warn
 from spintoc.goals.goal import Goal
 from spintoc.goals.parsing import DirectionsLike
 from spintoc.hardware.setup import Setup
@@ -138,6 +138,9 @@ def design(
         pulse = despite_relaxation(problem, progress)
     else:
         pulse = solved(problem, progress)
+    if problem.signal and not len(pulse.waveform):
+        better = "No pulse found gives more" if least_error else "Ask for more with --at-least"
+        warn(f"The sample gives this value as it starts, so the pulse is empty. {better}.")
     if certify and isinstance(pulse, ExactPulse):
         return replace(pulse, certificate=pulse.ideal.certificate(share))
     if certify and isinstance(pulse, RefinedPulse):

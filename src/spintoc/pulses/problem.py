@@ -102,11 +102,11 @@ class Problem:
     def searched(self) -> tuple[SpinSystem, Goal, float]:
         """The sample and goal to search on, and by what factor that must be more exact.
 
-        Where coupled spins are too many, one stands for each equivalent group. To first order
-        the errors of its spins, and of its pairs with other spins, are alike and add up.
+        Where a local goal's coupled spins are too many, one stands for each equivalent group. To
+        first order the errors of its spins, and of its pairs with others, are alike and add up.
         """
         sample = self.sample
-        if self.signal or not sample.pairs or _halves(sample) <= MAX_COUPLED_SPINS:
+        if not (self.goal.is_local and sample.pairs) or _halves(sample) <= MAX_COUPLED_SPINS:
             return sample, self.goal, 1.0
         groups = sample.changed(relaxation_time=None).blocks(self.goal.labels).groups
         leaders, sizes = [group[0] for group in groups], sorted(map(len, groups))

@@ -141,7 +141,7 @@ class RefinedPulse(Pulse):
         if not self.shortest_duration:
             return super()._gain_rows()
         text = (
-            f"{100 * (self.duration / self.shortest_duration - 1):.2f} % longer than the shortest "
+            f"{100 * (self.duration / self.shortest_duration - 1):.2g} % longer than the shortest "
             f"found, which would give {self.shortest_gain_error_cost:.2g}; --shortest asks for that"
         )
         return [*super()._gain_rows(), ("Made sturdy", text)]

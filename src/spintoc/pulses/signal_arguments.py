@@ -21,7 +21,7 @@ from spintoc.waveforms.waveform import AXES, axis_index
 
 USUAL_SHARE = 0.9  # of the bound, where no value is asked for
 MAX_LEVELS = 64  # in a block
-_LEAST_SHORTFALL = 1e-6
+LEAST_SHORTFALL = 1e-6
 _NEAR_HERTZ, _NEAR_SHARE = 0.5, 0.01  # how far a frequency given may be from its line
 
 
@@ -32,7 +32,7 @@ def signal_goal(
     transfer: str | None,
     detect: str | None,
 ) -> SignalGoal:
-    """Return the goal, with the range of values that the set-up's sample and coils allow."""
+    """Check the arguments of `design` that state a signal."""
     if maximise is None:
         raise InputError(
             "--initial, --transfer and --detect are for a signal. Add --maximise with a spin's "
@@ -45,9 +45,14 @@ def signal_goal(
     if isinstance(measured, np.ndarray) and detect is not None:
         raise InputError("An observable has its own axis. Leave out detect.")
     words += f", from {_start_in_words(sample, start, transfer)}"
-    goal = SignalGoal(sample, start, transfer, measured, axis, words)
-    model = Hamiltonian.of(sample, goal.labels)
-    if (largest := setup.system.blocks(goal.labels).largest) > MAX_LEVELS:
+    return with_range(SignalGoal(sample, start, transfer, measured, axis, words), setup)
+
+
+def with_range(goal: SignalGoal, setup: Setup) -> SignalGoal:
+    """Return the goal with the range of values that the set-up's sample and coils allow."""
+    goal.check(setup.system)
+    model = Hamiltonian.of(goal.sample, goal.labels)
+    if (largest := model.blocks.largest) > MAX_LEVELS:
         raise InputError(
             f"A design for a signal takes blocks of up to {MAX_LEVELS} levels, as for six spins of "
             f"1/2 that all differ, and this sample has {largest}. Leave out the most weakly "
@@ -60,7 +65,7 @@ def signal_goal(
     least, most = value_range(model, goal.start(model), hermitian, directions)
     if least == most:
         raise InputError(
-            f"No pulse changes the {words}: it stays {goal.offset + most:.4g}. The symmetry of "
+            f"No pulse changes the {goal.words}: it stays {goal.offset + most:.4g}. The symmetry of "
             "the sample, or of a lone coil, forbids it. Check the couplings, coils and axes."
         )
     return replace(goal, least=goal.offset + least, most=goal.offset + most)
@@ -71,7 +76,7 @@ def allowed_shortfall(goal: SignalGoal, at_least: QuantityLike | None) -> float:
     if at_least is None:
         return shortfall_at_share(goal, USUAL_SHARE)
     value = to_si(at_least, "fraction", "at least")
-    if goal.shortfall(value) < _LEAST_SHORTFALL:
+    if goal.shortfall(value) < LEAST_SHORTFALL:
         raise InputError(
             f"No pulse gives more than {goal.most:.6g} for the {goal.words}: that is the bound "
             f"from sorted eigenvalues. Ask for less, or leave out --at-least to aim for "

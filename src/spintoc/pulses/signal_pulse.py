@@ -8,6 +8,7 @@ from spintoc.errors import SolveError
 from spintoc.hardware.setup import Setup
 from spintoc.pulses.problem import Problem
 from spintoc.pulses.refined import RefinedPulse, refine
+from spintoc.pulses.signal_arguments import LEAST_SHORTFALL
 from spintoc.sim.signal_goal import SignalGoal
 from spintoc.sim.simulation import simulated
 from spintoc.units import format_si
@@ -112,7 +113,7 @@ def despite_relaxation(problem: Problem, progress: Progress | None) -> SignalPul
     assert goal is not None
     wanted = goal.value(problem.max_infidelity)
     tried: list[SignalPulse] = []
-    while len(tried) < _MOST_SEARCHES and problem.max_infidelity > 1e-5:
+    while len(tried) < _MOST_SEARCHES and problem.max_infidelity >= LEAST_SHORTFALL:
         try:
             refined = refine(problem, progress, tried[-1] if tried else None)
         except SolveError:

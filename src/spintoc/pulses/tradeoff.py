@@ -104,7 +104,7 @@ def _limits(
         if at_least is not None:
             raise InputError("--at-least is for a signal. Add --maximise, or give --infidelities.")
         given = USUAL_INFIDELITIES if infidelities is None else infidelities
-        if not len(given) or problem.ideal_duration == 0:
+        if not len(given) or (problem.goal.is_local and problem.ideal_duration == 0):
             raise InputError("A trade-off needs at least one infidelity, and a gate other than I.")
         return [checked_infidelity(value) for value in given]
     if infidelities is not None:

@@ -13,7 +13,9 @@ from spintoc.goals.goal import Goal
 from spintoc.goals.parsing import gate_goal
 from spintoc.goals.purpose import counterparts
 from spintoc.goals.sequence import SequenceGoal
+from spintoc.goals.states import StateGoal
 from spintoc.hardware.setup import Setup
+from spintoc.sim.signal_goal import SignalGoal
 from spintoc.spins.nuclei import Spin
 from spintoc.spins.system import SpinSystem
 from spintoc.units import format_si
@@ -77,7 +79,13 @@ def uncoupled_goal(
     waveform: WaveformLike, system: SpinSystem, gates: GatesLike | Goal | None
 ) -> Goal:
     """Return the target for spins without their couplings."""
-    if not (goal := goal_for(waveform, system, gates)).needs_coupling:
+    goal = goal_for(waveform, system, gates)
+    if isinstance(goal, SignalGoal):
+        raise InputError(
+            "The map is for uncoupled spins, and this pulse is for a signal. Put coil_error in the "
+            "set-up and use `simulate`, or design with --coil-error."
+        )
+    if not (goal.needs_coupling or (isinstance(goal, StateGoal) and goal.receivers)):
         return goal
     if gates is not None and not isinstance(gates, Goal):
         raise InputError(

@@ -160,8 +160,12 @@ class SignalGoal(Goal):
         raise InputError("A signal is an expectation value, not a gate or a pure state.")
 
     def check(self, sample: SpinSystem) -> None:
-        """Refuse other spins than its own."""
-        if sample.spin_numbers != self.sample.spin_numbers:
+        """Refuse another sample than its own."""
+        ours, theirs = (
+            [*each.spin_numbers, *each.gammas, *each.couplings.flat, *each.residual_field]
+            for each in (self.sample, sample)
+        )
+        if ours != theirs:
             raise InputError(f"The target is for {self.sample}, not {sample}. Name it anew.")
 
     def describe(self, names: Sequence[str]) -> str:

@@ -48,7 +48,7 @@ def worst_cases(scaled: ScaledProblem, candidate: Candidate, angle: float) -> tu
         worst = corners[np.argsort(-scaled.at_cases(slots, candidate.x, corners), kind="stable")]
         found.append(worst[:_CLIMBED])
         variants.add(worst[0, 3])
-    if uncertainty.ranges.any():
+    if uncertainty.ranges.any() or not found:
         found += [_peaks(scaled, slots, candidate.x, variant) for variant in sorted(variants)]
     cases = np.vstack(found)
     values = scaled.at_cases(scaled.slots(candidate, angle), candidate.x, cases)
