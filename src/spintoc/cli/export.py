@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from spintoc import lab, sim
 from spintoc.cli import _options as opt
+from spintoc.cli._signal import value_report
 from spintoc.cli._terminal import Report, no_effect, progress_bar
 from spintoc.errors import InputError
 from spintoc.runtime.atomic_files import all_or_nothing
@@ -12,6 +13,7 @@ from spintoc.units import format_si
 from spintoc.waveforms.waveform import Waveform, as_waveform
 
 PLACE = "Bench", 2
+_WHOLE = "simulated, on the whole set-up"
 
 
 def export(
@@ -40,6 +42,8 @@ def export(
     Example:
         spintoc export pulse.json --setup lab.toml --out pulse.arb
     """
+    from spintoc.sim.comparison import stated_goal
+
     if not (out or events):
         raise InputError("Name a file to write: --out for the samples, or --events for a table.")
     bench = lab.load_setup(setup) if setup else None
@@ -53,8 +57,11 @@ def export(
         with all_or_nothing():
             wait = lab.write_nmrduino(out, given, bench, **asked)
             infidelity = sim.simulate(given, bench, gates).infidelity
-        return {"total_infidelity": infidelity, "acquires_after_s": wait, "files": [str(out)]}, [
-            ("Infidelity", f"{infidelity:.2g} (simulated, on the whole set-up)"),
+        value, head = value_report(stated_goal(given, bench.system, gates), infidelity, _WHOLE)
+        written = {"total_infidelity": infidelity, "acquires_after_s": wait, "files": [str(out)]}
+        return written | value, [
+            *head,
+            ("Infidelity", f"{infidelity:.2g} ({_WHOLE})"),
             ("Acquires", f"{format_si(wait, 's')} after the pulse"),
             ("Written", f"{out}, in a format that has not met the hardware"),
         ]
@@ -86,6 +93,9 @@ def export(
             timing = f"{start} to {end} after the trigger; the rest is free evolution"
             padded = f"{found.padded_infidelity:.2g} (the whole set-up's figure counts it too)"
             rows += [("Gate runs from", timing), ("  counting the rest", padded)]
+        goal = samples.purpose.goal if samples.purpose else None
+        value, head = value_report(goal, found.total_infidelity, _WHOLE)
+        summary, rows = summary | value, head + rows
     elif predistort:
         raise InputError("Pre-distortion needs the chain. Give a calibrated --setup.")
     else:

@@ -7,6 +7,7 @@ from typing import Annotated
 from spintoc import lab, sim
 from spintoc import plot as figures
 from spintoc.cli import _options as opt
+from spintoc.cli._signal import value_report
 from spintoc.cli._terminal import Report, progress_bar
 from spintoc.runtime.atomic_files import all_or_nothing
 
@@ -30,7 +31,6 @@ def simulate(
     """
     from spintoc.goals.operation import Operation
     from spintoc.sim.comparison import stated_goal
-    from spintoc.sim.signal_goal import SignalGoal
 
     waveform, bench = opt.read_drive(pulse, lab.load_setup(setup))
     goal = stated_goal(waveform, bench.system, gates)
@@ -52,13 +52,8 @@ def simulate(
         "target": target,
         "budget": vars(budget),
     }
-    rows = [("Infidelity", f"{played.infidelity:.3g} (simulated)")]
-    if isinstance(goal, SignalGoal):
-        summary["value"] = value = goal.value(played.infidelity)
-        rows.insert(0, ("Value", f"{goal.written(value)} (simulated)"))
-        span = f"{goal.written(goal.least)} to {goal.written(goal.most)}"
-        rows.append(("", f"that is the share still missing of the value's range, {span}"))
-    rows += [
+    rows = [
+        ("Infidelity", f"{played.infidelity:.3g} (simulated)"),
         *([] if average is None else [("Average gate fidelity", f"{average:.8f}")]),
         ("Target", target),
         *(("Shaped for", f"{name}, so present in each line") for name in budget.shaped_for),
@@ -70,7 +65,8 @@ def simulate(
             f"alone, or {_rounded_up(budget.ratio_bound_together)} on top of all the rest",
         ),
     ]
-    return summary, rows
+    value, head = value_report(goal, played.infidelity, "simulated")
+    return summary | value, head + rows
 
 
 def _rounded_up(bound: float) -> str:

@@ -10,6 +10,7 @@ from spintoc.algebra import su2
 from spintoc.algebra.gates import describe_gate
 from spintoc.aliases import Complexes
 from spintoc.cli import _options as opt
+from spintoc.cli._signal import value_report
 from spintoc.cli._terminal import Report, progress_bar
 from spintoc.errors import InputError
 from spintoc.spins.system import SpinSystem
@@ -97,7 +98,8 @@ def verify(
         ("Pulse starts at", f"{starts} ({timing})"),
         ("A scope cannot see", _UNSEEN),
     ]
-    return summary, rows
+    value, head = value_report(goal, found.infidelity, "simulated for the measured field")
+    return summary | value, head + rows
 
 
 def _spin_rows(goal: "Goal", sample: SpinSystem, gates: Complexes) -> list[tuple[str, str]]:

@@ -12,7 +12,8 @@ from spintoc.pulses.arguments import Couplings, as_problem
 from spintoc.pulses.exact import ExactPulse, exact_pulse
 from spintoc.pulses.problem import Problem
 from spintoc.pulses.pulse import Pulse
-from spintoc.pulses.refined import RefinedPulse, certified, refine
+from spintoc.pulses.refined import RefinedPulse
+from spintoc.pulses.refinement import certified, refine
 from spintoc.pulses.signal_pulse import SignalPulse, despite_relaxation
 from spintoc.units import positive_si
 

@@ -65,8 +65,8 @@ def with_range(goal: SignalGoal, setup: Setup) -> SignalGoal:
     least, most = value_range(model, goal.start(model), hermitian, directions)
     if least == most:
         raise InputError(
-            f"No pulse changes the {goal.words}: it stays {goal.offset + most:.4g}. The symmetry of "
-            "the sample, or of a lone coil, forbids it. Check the couplings, coils and axes."
+            f"No pulse changes the {goal.words}: it stays {goal.offset + most:.4g}. The symmetry "
+            "of the sample, or of a lone coil, forbids it. Check the couplings, coils and axes."
         )
     return replace(goal, least=goal.offset + least, most=goal.offset + most)
 

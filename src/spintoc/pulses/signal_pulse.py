@@ -7,14 +7,15 @@ from spintoc.aliases import Progress
 from spintoc.errors import SolveError
 from spintoc.hardware.setup import Setup
 from spintoc.pulses.problem import Problem
-from spintoc.pulses.refined import RefinedPulse, refine
+from spintoc.pulses.refined import RefinedPulse
+from spintoc.pulses.refinement import refine
 from spintoc.pulses.signal_arguments import LEAST_SHORTFALL
 from spintoc.sim.signal_goal import SignalGoal
 from spintoc.sim.simulation import simulated
 from spintoc.units import format_si
 
 _FRAGILE = 0.02  # of the bound, lost to 1 % of gain error, above which a summary warns
-_MOST_SEARCHES = 4
+_MOST_SEARCHES = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -45,7 +46,7 @@ class SignalPulse(RefinedPulse):
         kept["total_infidelity"] = worst if problem.relaxes else None
         return cls(
             **kept,
-            at_least=goal.value(problem.max_infidelity),
+            at_least=goal.value(pulse.problem.max_infidelity),
             value=goal.value(nominal),
             worst_value=goal.value(worst),
         )
@@ -95,6 +96,7 @@ class SignalPulse(RefinedPulse):
 
     def _gain_rows(self) -> list[tuple[str, str]]:
         lowest = self.goal.written(self.goal.value(self.gain_error_cost))
+        lowest += " without relaxation" * (self.total_infidelity is not None)
         rows = [("Gain error", f"1 % on each coil would give as little as {lowest}")]
         if self._is_fragile:
             rows.append(("Warning", "calibrate the coils to better than 1 %, or add --coil-error"))
@@ -123,10 +125,17 @@ def despite_relaxation(problem: Problem, progress: Progress | None) -> SignalPul
         pulse = SignalPulse.of(refined, problem)
         if pulse.worst_value >= wanted or not problem.relaxes:
             return replace(pulse, at_least=wanted)
+        slope = 1.0  # of the value with relaxation against that without
+        if tried:
+            gained = pulse.worst_value - tried[-1].worst_value
+            slope = gained / (goal.value(pulse.infidelity) - goal.value(tried[-1].infidelity))
         tried.append(pulse)
-        # The longer pulse will relax more, hence the extra share.
+        if slope <= 0:  # past the peak
+            break
+        # A longer pulse relaxes more, so the slope falls: aim a quarter further.
         missing = goal.shortfall(pulse.worst_value) - goal.shortfall(wanted)
-        problem = replace(problem, max_infidelity=pulse.infidelity - 1.25 * missing)
+        limit = max(pulse.infidelity - 1.25 * missing / slope, pulse.infidelity / 6)
+        problem = replace(problem, max_infidelity=limit)
     best = max(tried, key=lambda pulse: pulse.worst_value)
     raise SolveError(
         f"With relaxation, {goal.written(wanted)} was not reached. The best was "

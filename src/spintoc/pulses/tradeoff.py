@@ -13,7 +13,8 @@ from spintoc.hardware.setup import Setup
 from spintoc.pulses.arguments import Couplings, as_problem, checked_infidelity
 from spintoc.pulses.problem import Problem
 from spintoc.pulses.pulse import Pulse
-from spintoc.pulses.refined import RefinedPulse, TooFewPulsesError, refine
+from spintoc.pulses.refined import RefinedPulse
+from spintoc.pulses.refinement import TooFewPulsesError, refine
 from spintoc.pulses.signal_arguments import allowed_shortfall, shortfall_at_share
 from spintoc.pulses.signal_pulse import SignalPulse
 from spintoc.runtime.time_left import estimates

@@ -131,12 +131,13 @@ def to_voltages(
             f"edge, which leaves an infidelity of {left:.2g}, above {allowed:g}. Design for a "
             "lower max field or at a higher rate, design with the set-up, or allow that infidelity."
         )
-    reached = uncoupled_rotations(system.spins, played.field)
-    infidelity = float(goal.rotation_infidelities(reached, system.spin_numbers))
     from_rounding = _apart(system, asked, exact.past_the_diodes(setup))
-    found = Export(voltages, infidelity, played.infidelity, from_rounding, drive.ramp, coupled)
+    found = Export(voltages, 0.0, played.infidelity, from_rounding, drive.ramp, coupled)
     if not coupled:
-        return found
+        turns = uncoupled_rotations(system.spins, played.field)
+        return replace(
+            found, infidelity=float(goal.rotation_infidelities(turns, system.spin_numbers))
+        )
     # A field that was made to follow the design, or to end at rest, has no ring-down to wait for.
     ring_down = 0.0 if undone or waveform.ends_at_rest else bench.chain.ring_down
     window = float(start), float(end) + ring_down
