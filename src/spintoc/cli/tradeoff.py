@@ -18,10 +18,10 @@ PLACE = "Design", 2
 def tradeoff(
     problem: ProblemOptions,
     infidelities: Annotated[
-        str | None, opt.method("The infidelities to design for; 1e-2,1e-3,1e-4,1e-5,1e-6.")
+        str | None, opt.method("The infidelities to design for; each decade from 1e-2 to 1e-6.")
     ] = None,
     at_least: Annotated[
-        str | None, opt.target("A signal's values to design for; 50 to 99 % of its bound.")
+        str | None, opt.target("A signal's values to design for; six, up to near its bound.")
     ] = None,
     plot: opt.Plot = None,
 ) -> Report:

@@ -62,7 +62,9 @@ def gate_goal(system: SpinSystem, gates: GatesLike) -> Goal:
 
 def state_goal(system: SpinSystem, start: DirectionsLike, end: DirectionsLike) -> StateGoal:
     """Return the goal for one start and one end per spin or species."""
-    return StateGoal(_directions(system, start, "from"), _directions(system, end, "to"))
+    goal = StateGoal(_directions(system, start, "from"), _directions(system, end, "to"))
+    goal.check(system)
+    return goal
 
 
 def _is_any(value: object) -> bool:

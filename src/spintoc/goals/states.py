@@ -87,8 +87,9 @@ class StateGoal(Goal):
         )
         if open_at_start > open_at_end:
             raise InputError(
-                f"No pulse takes {open_at_start} states into {open_at_end}, since evolution keeps "
-                "states apart. Say where more spins start, or let more end in any."
+                f"No pulse takes spin {self.receivers[0] + 1} from any state to one state here, "
+                "since evolution keeps states apart. Say where it starts, or let another spin with "
+                "as many levels end in any."
             )
 
     def coupling_time(self, hertz: float, infidelity: float) -> float:

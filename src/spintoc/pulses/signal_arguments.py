@@ -73,8 +73,9 @@ def with_range(goal: SignalGoal, setup: Setup) -> SignalGoal:
 
 def allowed_shortfall(goal: SignalGoal, at_least: QuantityLike | None) -> float:
     """Return the infidelity that stands for a value; by default for the usual share."""
-    if at_least is None:
-        return shortfall_at_share(goal, USUAL_SHARE)
+    if at_least is None:  # the share is counted from the fully mixed state's value
+        floor = goal.offset if goal.least < goal.offset < goal.most else goal.least
+        return float((1 - USUAL_SHARE) * goal.shortfall(floor))
     value = to_si(at_least, "fraction", "at least")
     if goal.shortfall(value) < LEAST_SHORTFALL:
         raise InputError(
@@ -85,12 +86,6 @@ def allowed_shortfall(goal: SignalGoal, at_least: QuantityLike | None) -> float:
     if goal.shortfall(value) >= 1:
         raise InputError(f"at least: every pulse gives {value:g} or more. Ask for a higher value.")
     return float(goal.shortfall(value))
-
-
-def shortfall_at_share(goal: SignalGoal, share: float) -> float:
-    """Return the infidelity at a share of the bound, counted from the fully mixed state's value."""
-    floor = goal.offset if goal.least < goal.offset < goal.most else goal.least
-    return float((1 - share) * goal.shortfall(floor))
 
 
 def _measured(sample: SpinSystem, given: Any, axis: int) -> tuple[Measured, str]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -15,13 +16,13 @@ from spintoc.pulses.problem import Problem
 from spintoc.pulses.pulse import Pulse
 from spintoc.pulses.refined import RefinedPulse
 from spintoc.pulses.refinement import TooFewPulsesError, refine
-from spintoc.pulses.signal_arguments import allowed_shortfall, shortfall_at_share
+from spintoc.pulses.signal_arguments import LEAST_SHORTFALL, allowed_shortfall
 from spintoc.pulses.signal_pulse import SignalPulse
 from spintoc.runtime.time_left import estimates
 from spintoc.sim.simulation import simulate
 
 USUAL_INFIDELITIES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
-_USUAL_SHARES = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99)  # of a signal's bound
+_USUAL_SHARES = (0.25, 0.5, 0.7, 0.85, 0.95, 0.99)  # of the way from a signal's start to its bound
 
 
 def length_tradeoff(
@@ -58,8 +59,8 @@ def length_tradeoff(
 
     Args:
         infidelities: by default each power of ten from 1e-2 to 1e-6.
-        at_least: for a signal, the values to aim for before relaxation; by default from 50 to 99 %
-            of the bound. Each pulse's `value` includes the relaxation.
+        at_least: for a signal, the values to aim for before relaxation; by default six, from 25 to
+            99 % of the way to the bound. Each pulse's `value` includes the relaxation.
     """
     problem = as_problem(
         spins,
@@ -111,7 +112,8 @@ def _limits(
     if infidelities is not None:
         raise InputError("A signal has no infidelities to set. Give its values with --at-least.")
     if at_least is None:
-        return [shortfall_at_share(goal, share) for share in _USUAL_SHARES]
+        way = problem.resting_infidelity
+        return [max((1 - share) * way, LEAST_SHORTFALL) for share in _USUAL_SHARES]
     if np.ndim(at_least) != 1 or not len(at_least):
         raise InputError("at_least: a trade-off needs a list of values, such as [0.9, 0.99].")
     return [allowed_shortfall(goal, value) for value in at_least]
@@ -166,25 +168,27 @@ def least_error_pulse(problem: Problem, progress: Progress | None) -> Pulse:
 def _peak(problem: Problem, progress: Progress | None) -> RefinedPulse:
     """Return the pulse that gives the most signal after relaxation.
 
-    Brent's method varies the root of the infidelity, with which the length goes about evenly.
+    The curve can have several peaks. So the usual aims are all tried, and then the gaps on both
+    sides of the best are halved twice, in the root of the infidelity.
     """
-    from scipy.optimize import minimize_scalar
+    limits = [*_limits(problem, None, None), 1.0001 * problem.resting_infidelity]  # and no pulse
+    shares, found = _shares(progress, len(limits) + 4), dict[float, RefinedPulse]()
 
-    shares, found = _shares(progress, 9), list[RefinedPulse]()
-    resting = math.sqrt(problem.resting_infidelity)
+    def best() -> float:
+        return min(found, key=lambda limit: found[limit].total_infidelity or 0.0)
 
-    def total_infidelity(root: float) -> float:
-        earlier = min(found, key=lambda p: abs(p.infidelity - root**2), default=None)
-        try:
-            found.append(_refined(problem, root**2, next(shares, None), earlier))
-        except SolveError:
-            return 2 - root  # out of reach, so the peak lies at a lower aim
-        return found[-1].total_infidelity or 0.0
+    def attempt(limit: float) -> None:
+        with suppress(SolveError):
+            found[limit] = _refined(problem, limit, next(shares), found[best()] if found else None)
 
-    options = {"xatol": 0.02 * resting, "maxiter": 8}
-    minimize_scalar(total_infidelity, bounds=(0.003, resting), method="bounded", options=options)
-    total_infidelity(1.0001 * resting)  # no pulse at all
-    return min(found, key=lambda pulse: pulse.total_infidelity or 0.0)
+    for limit in limits:
+        attempt(limit)
+    for _ in range(2):
+        peak, roots = math.sqrt(best()), np.sqrt([0.0, *sorted(limits)])
+        for neighbour in (*roots[roots < peak][-1:], *roots[roots > peak][:1]):
+            limits.append(max(((peak + neighbour) / 2) ** 2, LEAST_SHORTFALL))
+            attempt(limits[-1])
+    return found[best()]
 
 
 def _refined(
@@ -205,9 +209,12 @@ def _refined(
 def _shares(progress: Progress | None, count: int) -> Iterator[Progress | None]:
     """Yield a callback for each of several equal parts of the work."""
     report = progress or estimates("Designing")
+    furthest = 0  # a part may take several searches, each of which counts from zero
     for index in range(count):
 
         def share(done: int, total: int, first: int = 100 * index) -> None:
-            report(first + 100 * done // total, 100 * count)
+            nonlocal furthest
+            furthest = max(furthest, first + 100 * done // total)
+            report(furthest, 100 * count)
 
         yield share

@@ -53,7 +53,8 @@ def update_setup(path: FileName, entries: Mapping[str, Any]) -> Setup:
         if key in TERM_KEYS and isinstance(value, list):
             if not value and not any(getattr(before.chain, key)):
                 continue  # nothing to clear, and earlier releases still open the file
-            document[_as_spelled(document, "format")] = FORMAT
+            version = _as_spelled(document, "format")
+            document[version] = max(document[version], 2)  # the first that has such terms
             terms, value = value, tomlkit.array()  # on one line, not as a section each
             value.extend(terms)
         table: Any = document

@@ -34,6 +34,7 @@ class Multistart:
         self._sure = math.inf if thorough else _SURE
         self._reached: list[Candidate] = []  # by score
         self._fresh: list[Candidate] = []  # those of them that owe nothing to an earlier round
+        self._records: list[float] = []  # the best score after each round that had one
         self._spent = 0.0
         self._count = self._iterations = 0  # of the last round's starts, and of each of them
 
@@ -80,7 +81,10 @@ class Multistart:
         each = self._iterations * scaled.work(slots, length)
         count = self._count = int(np.clip(scaled.budget / 3 / each, 2, _ROUND))
         rounds_left = 1 if self._reached else 2
-        workers.expect(rounds_left * (count + 4) * each + scaled.finishing_work(length))
+        in_rounds = rounds_left * (count + 4) * each
+        if scaled.problem.signal:  # which mostly uses up the budget
+            in_rounds = max(in_rounds, scaled.budget - self._spent)
+        workers.expect(in_rounds + scaled.finishing_work(length))
         self._spent += count * each
 
         # Where local optima are many, variants of the best do better than more fresh starts.
@@ -128,7 +132,13 @@ class Multistart:
         passed = filter(self._optimiser.nearly_passes, self._fresh)
         hits = sum(each.score < 1.005 * best.score for each in passed)
         is_at_bound = best.score < max(1.003 * scaled.shortest, scaled.shortest + scaled.sample)
-        return hits >= self._sure or is_at_bound or self._spent > self._effort * scaled.budget
+        is_spent = self._spent > self._effort * scaled.budget
+        # A signal's brief descents seldom end within 0.5 % of each other, so count idle rounds.
+        self._records.append(best.score)
+        is_idle = len(self._records) > 2 and best.score > 0.998 * self._records[-3]
+        return (
+            hits >= self._sure or is_at_bound or is_spent or (is_idle and bool(scaled.spins.signal))
+        )
 
     def _converge(self, count: int) -> None:
         """Give the most promising few a longer descent."""

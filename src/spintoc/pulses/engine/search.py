@@ -72,7 +72,8 @@ def search(
             events = _events(scaled, unrounded) if pulses else ()
         else:
             found = _on_grid(optimiser, earlier, thorough)
-    optimiser.workers.finish()
+    if found.passes or not problem.has_longer_guess:
+        optimiser.workers.finish()
     return found, events
 
 
