@@ -48,6 +48,7 @@ nav:
       - coils.md
       - refinement.md
       - targets.md
+      - most-signal.md
       - formic-acid.md
   - Simulate:
       - simulator.md
