@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -33,8 +34,15 @@ def cases():
         spintoc.cnot(PAIR, 221.9, "50uT", sample_rate=1e6),
         spintoc.design(PAIR, "CNOT", "50uT", coupling=221.9, sample_rate=1e6),
     )
-    states = spintoc.design(PAIR, max_field="500uT", from_="z,z", to="-z,z")
-    yield "States z, z to −z, z, 500 µT", composite, states
+    # Labs turn 13C by half a turn, which happens to turn 1H almost twice round. Inverting 1H
+    # instead gives the same signal with the opposite sign.
+    carbon, proton = (
+        spintoc.design(PAIR, max_field="500uT", from_="z,z", to=to) for to in ("z,-z", "-z,z")
+    )
+    constant = spintoc.Waveform([[5e-4, 0, 0]], carbon.spins[1].gamma * 5e-4 / np.pi)
+    infidelity = spintoc.sim.simulate(constant, carbon.designed_for, carbon.goal).infidelity
+    usual = SimpleNamespace(waveform=constant, infidelity=infidelity)
+    yield "Invert one spin of z, z, 500 µT", usual, proton
 
 
 def draw(axes, name, waveform, until):

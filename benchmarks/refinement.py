@@ -1,19 +1,12 @@
-"""The engine beside the first release's and beside CasADi, and its cost against the rate.
+"""The engine beside its lower bound and beside CasADi, and its cost against the rate.
 
-Name any of `release`, `casadi`, `three` and `rate` to run only those. The first needs git.
+Name any of `models`, `casadi`, `three` and `rate` to run only those.
 """
 
 from timing import random_gates, timed  # isort: skip
 
-import io
-import json
-import os
-import subprocess
 import sys
-import tarfile
-import tempfile
 import tracemalloc
-from pathlib import Path
 
 import numpy as np
 import peers
@@ -22,20 +15,12 @@ from replay import GAMMAS, keywords, records, worst_infidelity
 import spintoc
 
 FLIP = "--spins 1H,13C --gates y180,I --max-field 500uT"
-BESIDE_RELEASE = [
+MODELS = [
     f"{FLIP} --rise-time 5us",
     f"{FLIP} --rise-time 5us --coupling 221.9Hz",
     f"{FLIP} --amplitude-error 2% --max-infidelity 5e-5",
     "--spins 1H,19F --gates x90,I --max-field 500uT --coupling 50Hz",
 ]
-IN_RELEASE = """
-import json, sys, time, spintoc
-given = json.loads(sys.argv[1])
-spintoc.design(**given | {"spins": "1H,13C", "max_infidelity": 0.05})
-start = time.perf_counter()
-pulse = spintoc.design(**given)
-print(json.dumps([time.perf_counter() - start, pulse.duration]))
-"""
 
 
 def ours(options):
@@ -44,22 +29,14 @@ def ours(options):
     return seconds, pulse
 
 
-def release():
-    root = Path(__file__).parent.parent
-    packed = subprocess.check_output(["git", "archive", "424fe91", "src"], cwd=root)
-    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(packed)) as tar:
-        tar.extractall(folder, filter="data")
-        environment = os.environ | {"PYTHONPATH": str(Path(folder) / "src")}
-        for options in BESIDE_RELEASE:
-            command = [sys.executable, "-c", IN_RELEASE, json.dumps(keywords(options))]
-            theirs, length = json.loads(subprocess.check_output(command, env=environment))
-            seconds, pulse = ours(options)
-            print(
-                f"{options}: {pulse.duration * 1e6:.1f} us in {seconds:.2f} s, against "
-                f"{length * 1e6:.1f} us in {theirs:.2f} s: {theirs / seconds:.1f} times sooner; "
-                f"bound {pulse.lower_bound * 1e6:.1f} us",
-                flush=True,
-            )
+def models():
+    for options in MODELS:
+        seconds, pulse = ours(options)
+        print(
+            f"{options}: {pulse.duration * 1e6:.1f} us in {seconds:.2f} s; "
+            f"bound {pulse.lower_bound * 1e6:.1f} us",
+            flush=True,
+        )
 
 
 def casadi():
@@ -101,7 +78,7 @@ def three():
 
 
 def rate():
-    for options in (BESIDE_RELEASE[1], "--spins 1H,13C --gates y180,I --coil-limit 500uT"):
+    for options in (MODELS[1], "--spins 1H,13C --gates y180,I --coil-limit 500uT"):
         costs = []
         for hertz in ("10MHz", "100MHz"):
             seconds, _ = ours(f"{options} --sample-rate {hertz}")
@@ -115,6 +92,6 @@ def rate():
 
 if __name__ == "__main__":
     spintoc.design("1H,13C", "X,I", 5e-4, rise_time=1e-6, coupling=10.0, max_infidelity=1e-2)
-    for part in (release, casadi, three, rate):
+    for part in (models, casadi, three, rate):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()

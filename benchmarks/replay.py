@@ -96,7 +96,7 @@ def propagator(pulse, gain=1.0, chain=None):
     field, steps = pulse.waveform.field, np.full(len(pulse.waveform), pulse.waveform.step)
     if chain.ring_down:
         field, steps = filtered(chain, pulse.waveform)
-        if getattr(model, "end_at_rest", False):  # earlier releases lack it
+        if model.end_at_rest:
             field, steps = field[:-TAIL], steps[:-TAIL]
     field = gain * field
     firsts = np.flatnonzero(np.append(True, np.diff(field, axis=0).any(axis=1)))

@@ -1,6 +1,6 @@
 """What 1 % of gain error on each coil costs joint gates at 500 uT, replayed by SciPy.
 
-It needs only `design`, so it also runs on earlier releases. Name gates by number to run a few.
+Name gates by number to run a few.
 """
 
 from timing import timed  # isort: skip
