@@ -289,13 +289,14 @@ def test_a_value_that_the_start_has_needs_no_pulse():
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"maximise": "282Hz", "at_least": 0.21}, "more than 0.205132"),
+        ({"maximise": "282Hz", "at_least": 0.21}, "more than 0.205131"),
         ({"maximise": "C", "at_least": 0.99}, "more than 6.68.*e-06"),
         ({"maximise": "282Hz", "at_least": -1}, "every pulse gives"),
-        ({"maximise": "250Hz"}, "not a line.*141, 282 Hz"),
+        ({"maximise": "250Hz"}, "not clearly one line.*141, 282 Hz"),
         ({"maximise": "282"}, "neither a spin nor a frequency"),
         ({"maximise": "N"}, "neither a spin nor a frequency"),
         ({"maximise": np.eye(4)}, r"Hermitian matrix of shape \(16, 16\)"),
+        ({"maximise": [[1, 0], [0]]}, "maximise"),
         ({"maximise": np.tri(16)}, "Hermitian"),
         ({"maximise": np.eye(16)}, "it stays 1"),
         ({"maximise": moment(METHANOL[0]), "detect": "x"}, "its own axis"),
@@ -322,13 +323,82 @@ def test_what_cannot_be_done_is_refused_before_any_search(keywords, message):
         spintoc.design(setup=bench(METHANOL), progress=searching, **keywords)
 
 
-def test_lines_that_a_residual_field_splits_are_not_guessed_between():
+@pytest.mark.parametrize("tesla", [1e-12, 3e-9])
+def test_a_line_that_a_residual_field_splits_counts_whole(tesla):
+    plain = bench(FORMIC)
+    split = replace(plain, system=plain.system.changed(residual_field=[tesla, 0, 0]))
+    with pytest.warns(SpintocWarning, match="maximised as a whole"):
+        goals = goal_of(split, maximise="221.9Hz"), goal_of(plain, maximise="221.9Hz")
+    drive = spintoc.Waveform([[5e-5, 0, 0]], 4000.0)
+    parts = sim.spectrum(split, drive, duration=0.01)
+    whole = abs(np.sum((parts.lines[:, 1] * np.exp(1j * parts.phases))[parts.lines[:, 0] > 200]))
+    for goal in goals:
+        assert goal.value(sim.simulate(drive, split, goal).infidelity) == pytest.approx(
+            whole, rel=1e-3
+        )
+
+
+def test_one_part_of_a_split_line_can_be_named_but_is_not_guessed():
     setup = bench(FORMIC)
     split = replace(setup, system=setup.system.changed(residual_field=["3nT", "0T", "0T"]))
-    with pytest.raises(InputError, match=r"between lines.*221\.8201, 221\.9799"):
-        goal_of(split, maximise="221.9Hz")
     with pytest.warns(SpintocWarning, match="only that one is maximised"):
         assert goal_of(split, maximise="221.98Hz").measured == pytest.approx(221.98, abs=1e-3)
+    close = bench((["1H", "13C"] * 2, {(0, 1): 221.7, (2, 3): 222.1}))
+    with pytest.raises(InputError, match=r"not clearly one line.*221\.7, 222\.1"):
+        goal_of(close, maximise="221.9Hz")
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_set_up_may_list_the_spins_in_another_order():
+    design = lab.load_design(DATA / "signal" / "pulse.json")
+    own = design.designed_for
+    spins = {"C": "13C", "H2": "1H", "H1": "1H"}
+    other = replace(own, system=spintoc.SpinSystem(spins, own.system.pairs))
+    assert sim.simulate(design, other).infidelity == pytest.approx((1 - design.value) / 2)
+    # Only the names tell the two protons apart.
+    start, wanted = np.diag(np.arange(8.0)) / 28, kron([SIGMA[2], np.eye(4)])
+    goal = goal_of(own, initial=start, maximise=wanted).onto([2, 1, 0])
+    unitary = replayed(design, FUMARATE)
+    expected = np.trace(wanted @ unitary @ start @ unitary.conj().T).real
+    assert goal.value(sim.simulate(design, other, goal).infidelity) == pytest.approx(expected)
+
+
+def test_spectrum_says_when_it_starts_from_another_state_than_the_pulse():
+    design = lab.load_design(DATA / "signal" / "pulse.json")
+    with pytest.warns(SpintocWarning, match="from the singlet of H1 and H2"):
+        sim.spectrum(design.designed_for, design, duration=0.01)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        {"initial": [0, 9]},
+        {"initial": [0, 0]},
+        {"measured": 11},
+        {"measured": [2, 7]},
+        {"axis": 3},
+        {"most": np.inf},
+    ],
+)
+def test_a_damaged_signal_is_refused(damage, tmp_path):
+    contents = json.loads((DATA / "signal" / "pulse.json").read_text())
+    contents["recipe"]["goal"] |= damage
+    (tmp_path / "p.json").write_text(json.dumps(contents))
+    with pytest.raises(InputError, match="is damaged"):
+        lab.load_design(tmp_path / "p.json")
+
+
+def test_a_value_is_written_with_the_digits_that_a_pulse_can_change():
+    goal = goal_of(bench(FORMIC), maximise=np.diag([0, 1.0, 0, 0]))
+    assert float(goal.written(goal.most)) - 0.25 == pytest.approx(goal.most - 0.25, rel=2e-3)
+
+
+def test_a_start_at_the_bound_is_its_own_peak():
+    with pytest.warns(SpintocWarning, match="the pulse is empty"):
+        pulse = spintoc.design(
+            setup=bench(FORMIC, relaxation_time=1), maximise="H", least_error=True
+        )
+    assert pulse.value == pytest.approx(pulse.upper_bound)
 
 
 def test_a_sample_beyond_the_limit_is_refused():
@@ -384,6 +454,16 @@ def test_no_instant_turns_pass_a_state_faster_than_its_bound(rng):
         state = unitary @ np.kron(np.diag([1, 0]), np.eye(2) / 2) @ unitary.conj().T
         length = np.linalg.norm([np.trace(np.kron(np.eye(2), s) @ state) for s in SIGMA])
         assert goal.coupling_time(221.9, (1 - length) / 2) <= waits.sum()
+
+
+def test_a_state_relaxes_on_the_spin_that_holds_it():
+    pulse = spintoc.design(setup=bench(FORMIC), from_="z,any", to="any,z")
+    times, gammas = [0.1, 100.0], [GAMMA[spin] for spin in FORMIC[0]]
+    _, drift, _, jumps = open_system(gammas, [0.5, 0.5], FORMIC[1], times)
+    step = (qutip.liouvillian(qutip.Qobj(drift), jumps) * pulse.duration).expm()
+    state = step(qutip.Qobj(np.kron(np.diag([1, 0]), np.eye(2) / 2))).full()
+    found = sim.simulate(pulse, bench(FORMIC, relaxation_time=times))
+    assert found.infidelity == pytest.approx((state[1, 1] + state[3, 3]).real, rel=1e-6)
 
 
 def test_a_state_is_not_passed_on_without_a_coupling():

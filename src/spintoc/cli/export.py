@@ -57,7 +57,8 @@ def export(
         with all_or_nothing():
             wait = lab.write_nmrduino(out, given, bench, **asked)
             infidelity = sim.simulate(given, bench, gates).infidelity
-        value, head = value_report(stated_goal(given, bench.system, gates), infidelity, _WHOLE)
+        goal = stated_goal(given, bench.system, gates)
+        value, head = value_report(goal, infidelity, f"{_WHOLE}, before the dead time")
         written = {"total_infidelity": infidelity, "acquires_after_s": wait, "files": [str(out)]}
         return written | value, [
             *head,
@@ -94,7 +95,7 @@ def export(
             padded = f"{found.padded_infidelity:.2g} (the whole set-up's figure counts it too)"
             rows += [("Gate runs from", timing), ("  counting the rest", padded)]
         goal = samples.purpose.goal if samples.purpose else None
-        value, head = value_report(goal, found.total_infidelity, _WHOLE)
+        value, head = value_report(goal, found.total_infidelity, f"{_WHOLE}, after the padding")
         summary, rows = summary | value, head + rows
     elif predistort:
         raise InputError("Pre-distortion needs the chain. Give a calibrated --setup.")

@@ -52,6 +52,11 @@ def simulate(
         "target": target,
         "budget": vars(budget),
     }
+    value, head = value_report(goal, played.infidelity, "simulated")
+    cost = (
+        f", costing at most {_rounded_up(budget.ratio_bound)} alone, or "
+        f"{_rounded_up(budget.ratio_bound_together)} on top of all the rest"
+    )
     rows = [
         ("Infidelity", f"{played.infidelity:.3g} (simulated)"),
         *([] if average is None else [("Average gate fidelity", f"{average:.8f}")]),
@@ -59,13 +64,8 @@ def simulate(
         *(("Shaped for", f"{name}, so present in each line") for name in budget.shaped_for),
         *((f"  {name} alone", f"{value:.2g}") for name, value in budget.alone.items()),
         ("  all together", f"{budget.together:.3g}"),
-        (
-            "Ratio error",
-            f"{budget.ratio_error:.2%}, costing at most {_rounded_up(budget.ratio_bound)} "
-            f"alone, or {_rounded_up(budget.ratio_bound_together)} on top of all the rest",
-        ),
+        ("Ratio error", f"{budget.ratio_error:.2%}{'' if value else cost}"),
     ]
-    value, head = value_report(goal, played.infidelity, "simulated")
     return summary | value, head + rows
 
 

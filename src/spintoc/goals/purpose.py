@@ -68,7 +68,9 @@ class Purpose:
         """Return the target for a sample's spins, or refuse a sample of other nuclei."""
         if self.goal is None:
             return None
-        sources = counterparts(system.spins, self.spins)
+        sources = namesakes(system, self.designed_for.system) or counterparts(
+            system.spins, self.spins
+        )
         if sources is None:
             raise InputError(
                 f"The pulse is for {spin_names(self.spins)}, but the set-up holds {system}. Use "
@@ -126,6 +128,15 @@ def counterparts(sample: Sequence[Spin], designed: Sequence[Spin]) -> list[int] 
             return None
         sources.append(min(options)[-1])
     return sources
+
+
+def namesakes(sample: SpinSystem, designed: SpinSystem) -> list[int] | None:
+    """Return which designed spin has the name of each of the sample's, if they all pair off so."""
+    if sorted(sample.names) != sorted(designed.names):
+        return None
+    sources = [designed.names.index(name) for name in sample.names]
+    are_same = map(same_nucleus, sample.spins, (designed.spins[k] for k in sources))
+    return sources if all(are_same) else None
 
 
 def spin_names(spins: Sequence[Spin]) -> str:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 import numpy as np
 
@@ -23,6 +23,9 @@ from spintoc.goals.goal import (
 from spintoc.optimal.circles import as_circles
 from spintoc.spins.relaxation import shrinking
 from spintoc.spins.system import SpinSystem
+
+if TYPE_CHECKING:
+    from spintoc.evolution.playback import Playing
 
 Direction: TypeAlias = Floats | None  # a unit Bloch vector, or None for any
 
@@ -76,8 +79,8 @@ class StateGoal(Goal):
             if not sample.couplings[index].any():
                 raise InputError(
                     f"Without a coupling no pulse takes spin {index + 1} from any state to one "
-                    "state, since rotations keep states apart. Give --coupling, say where it "
-                    "starts, or let it end in any."
+                    "state, since rotations keep states apart. Give --coupling (for spins of one "
+                    "species, a set-up's couplings), say where it starts, or let it end in any."
                 )
         open_at_start, open_at_end = (
             math.prod(
@@ -158,6 +161,16 @@ class StateGoal(Goal):
         start, end = (_projector(blocks, side) for side in (self.starts, self.ends))
         found = blocks.inner(shrinking(blocks, lifetimes)(end), blocks.turned(unitaries, start))
         return np.maximum(1 - found.real / blocks.inner(start, start).real, 0.0)
+
+    def scores(
+        self, playing: "Playing", unitaries: Complexes, weights: Floats | None = None
+    ) -> Floats:
+        """Follow a state that is passed on, since each spin relaxes it only while it holds it."""
+        if not (self.receivers and playing.hamiltonian.rates.any()):
+            return super().scores(playing, unitaries)
+        blocks = playing.hamiltonian.blocks
+        start, end = (_projector(blocks, side) for side in (self.starts, self.ends))
+        return 1 - blocks.inner(end, playing.states(start)).real / blocks.inner(start, start).real
 
     def residual(self, spins: SpinNumbers | None = None) -> Residual:
         """Return the amplitudes from the start to every state that is not wanted."""

@@ -140,8 +140,8 @@ def design(
     else:
         pulse = solved(problem, progress)
     if problem.signal and not len(pulse.waveform):
-        better = "No pulse found gives more" if least_error else "Ask for more with --at-least"
-        warn(f"The sample gives this value as it starts, so the pulse is empty. {better}.")
+        remedy = "" if least_error else " If the bound allows, ask for more with --at-least."
+        warn(f"The sample gives this value as it starts, so the pulse is empty.{remedy}")
     if certify and isinstance(pulse, ExactPulse):
         return replace(pulse, certificate=pulse.ideal.certificate(share))
     if certify and isinstance(pulse, RefinedPulse):

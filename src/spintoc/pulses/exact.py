@@ -112,7 +112,9 @@ class ExactPulse(Pulse):
     def rows(self) -> list[tuple[str, str]]:
         """Return the (label, text) lines of the readable summary."""
         g = self.geodesic
-        reduced = f"t = {g.time:.7g}, omega = {g.omega:.7g}, a = {g.a:.7g}, ratio = {g.ratio:.6g}"
+        reduced = f"t = {g.time:.7g}, omega = {g.omega:.7g}, a = {g.a:.7g}"
+        if len(self.problem.species_aims) > 1:
+            reduced += f", ratio = {g.ratio:.6g}"
         integers = [("(s, m, l, k)", str(g.integers))] if g.integers else []
         formula = self._formula_rows() if g.time else []
         return [*super().rows(), *formula, ("Reduced", reduced), *integers]

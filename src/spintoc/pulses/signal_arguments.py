@@ -15,6 +15,7 @@ from spintoc.sim.preparation import Initial, as_initial
 from spintoc.sim.signal_bound import value_range
 from spintoc.sim.signal_goal import Measured, SignalGoal
 from spintoc.spins.hamiltonian import Hamiltonian
+from spintoc.spins.operators import without_residual_field
 from spintoc.spins.system import SpinSystem
 from spintoc.units import to_si
 from spintoc.waveforms.waveform import AXES, axis_index
@@ -42,10 +43,15 @@ def signal_goal(
     transfer, axis = transfer or "sudden", axis_index("z" if detect is None else detect)
     start = as_initial(sample, transfer, "z" if initial is None else initial)
     measured, words = _measured(sample, maximise, axis)
+    is_unsplit = True
+    if isinstance(measured, float):
+        measured, is_unsplit = _line(sample, measured, axis)
+        whole = "whole " * (is_unsplit and bool(sample.residual_field.any()))
+        words = f"amplitude of the {whole}{measured:.6g} Hz line along {AXES[axis]}"
     if isinstance(measured, np.ndarray) and detect is not None:
         raise InputError("An observable has its own axis. Leave out detect.")
     words += f", from {_start_in_words(sample, start, transfer)}"
-    return with_range(SignalGoal(sample, start, transfer, measured, axis, words), setup)
+    return with_range(SignalGoal(sample, start, transfer, measured, axis, words, is_unsplit), setup)
 
 
 def with_range(goal: SignalGoal, setup: Setup) -> SignalGoal:
@@ -79,8 +85,9 @@ def allowed_shortfall(goal: SignalGoal, at_least: QuantityLike | None) -> float:
     value = to_si(at_least, "fraction", "at least")
     if goal.shortfall(value) < LEAST_SHORTFALL:
         raise InputError(
-            f"No pulse gives more than {goal.most:.6g} for the {goal.words}: that is the bound "
-            f"from sorted eigenvalues. Ask for less, or leave out --at-least to aim for "
+            f"No pulse gives more than {goal.most:.9g} for the {goal.words}: that is the bound "
+            "from sorted eigenvalues, without relaxation. Ask for less, or leave out --at-least to "
+            "aim for "
             f"{100 * USUAL_SHARE:g} % of it."
         )
     if goal.shortfall(value) >= 1:
@@ -89,20 +96,22 @@ def allowed_shortfall(goal: SignalGoal, at_least: QuantityLike | None) -> float:
 
 
 def _measured(sample: SpinSystem, given: Any, axis: int) -> tuple[Measured, str]:
-    """Read a name, a frequency or a matrix; also return it in words."""
+    """Read a name, a frequency or a matrix; also return all but a frequency in words."""
     if isinstance(given, str) and (named := _named_spins(sample, given.strip())):
         return named, f"polarisation of {given.strip()} along {AXES[axis]}"
-    if is_qutip(given) or np.ndim(getattr(given, "magnitude", given)):
+    if (
+        is_qutip(given)
+        or isinstance(given, list | tuple)
+        or np.ndim(getattr(given, "magnitude", given))
+    ):
         return _as_observable(sample, given), "expectation value of the observable given"
     try:
-        asked = to_si(given, "frequency", "maximise")
+        return to_si(given, "frequency", "maximise"), ""
     except InputError:
         raise InputError(
             f"maximise: {given!r} is neither a spin nor a frequency. Give one of "
             f"{', '.join(_names(sample))}, or a line's frequency with its unit, such as 282Hz."
         ) from None
-    hertz = _line(sample, asked, axis)
-    return hertz, f"amplitude of the {hertz:.6g} Hz line along {AXES[axis]}"
 
 
 def _names(sample: SpinSystem) -> dict[str, tuple[int, ...]]:
@@ -143,28 +152,47 @@ def _as_observable(sample: SpinSystem, given: Any) -> Complexes:
     return (matrix + matrix.conj().T) / 2
 
 
-def _line(sample: SpinSystem, asked: float, axis: int) -> float:
-    """Return the hertz of the one line that a frequency means."""
-    model = Hamiltonian.of(sample)
-    found = lines(model, observable(model, axis), axis)[:, 0]
-    if not len(found):
-        raise InputError(f"{sample} has no line. Couple two different species, as with --coupling.")
-    distances = abs(found - asked)
-    near = found[distances <= max(_NEAR_HERTZ, _NEAR_SHARE * abs(asked))]
-    nearest, second = np.sort(np.append(distances, np.inf))[:2]
-    if not len(near) or second < 2 * nearest:
-        listed = ", ".join(f"{hertz:.7g}" for hertz in np.sort(found[np.argsort(distances)[:8]]))
-        raise InputError(
-            f"maximise: {asked:g} Hz is {'between lines' if len(near) else 'not a line'} along "
-            f"{AXES[axis]}. The nearest are at {listed} Hz. Give one."
+def _line(sample: SpinSystem, asked: float, axis: int) -> tuple[float, bool]:
+    """Return the hertz of the line that a frequency means, and whether it counts unsplit.
+
+    It is a line that `spectrum` lists. If several are as near, it may be one that a residual field
+    has split into those.
+    """
+    for system in (sample, without_residual_field(sample)):
+        model = Hamiltonian.of(system)
+        found = lines(model, observable(model, axis), axis)[:, 0]
+        distances = abs(found - asked)
+        nearest, second = np.sort(np.append(distances, [np.inf, np.inf]))[:2]
+        if nearest <= max(_NEAR_HERTZ, _NEAR_SHARE * abs(asked)) and second >= 2 * nearest:
+            hertz = float(found[distances.argmin()])
+            break
+    else:
+        raise _no_line(sample, asked, axis)
+    if system is not sample:
+        warn(
+            f"The residual field splits the line at {hertz:.7g} Hz. It is maximised as a whole, "
+            "and `spectrum` lists its parts. To maximise one part, give that part's frequency."
         )
-    hertz = float(found[distances.argmin()])
-    if second <= _NEAR_HERTZ:
+    elif second <= _NEAR_HERTZ:
         warn(
             f"Other lines lie within {_NEAR_HERTZ:g} Hz of that at {hertz:.7g} Hz, and only that "
             "one is maximised. If a residual field splits them, design without it."
         )
-    return hertz
+    return hertz, not system.residual_field.any()
+
+
+def _no_line(sample: SpinSystem, asked: float, axis: int) -> InputError:
+    model = Hamiltonian.of(sample)
+    found = lines(model, observable(model, axis), axis)[:, 0]
+    if not len(found):
+        return InputError(
+            f"{sample} has no line. Couple two different species, as with --coupling."
+        )
+    nearest = np.sort(found[np.argsort(abs(found - asked))[:8]])
+    return InputError(
+        f"maximise: {asked:g} Hz is not clearly one line along {AXES[axis]}. The nearest are at "
+        f"{', '.join(f'{hertz:.7g}' for hertz in nearest)} Hz. Give one."
+    )
 
 
 def _start_in_words(sample: SpinSystem, start: Initial, transfer: str) -> str:

@@ -14,7 +14,7 @@ from spintoc.sim.signal_goal import SignalGoal
 from spintoc.sim.simulation import simulated
 from spintoc.units import format_si
 
-_FRAGILE = 0.02  # of the bound, lost to 1 % of gain error, above which a summary warns
+_FRAGILE = 0.01  # of the value's range, lost to 1 % of gain error, above which a summary warns
 _MOST_SEARCHES = 5
 
 
@@ -77,12 +77,13 @@ class SignalPulse(RefinedPulse):
 
     @property
     def _is_fragile(self) -> bool:
-        return self.gain_error_cost - self.infidelity > _FRAGILE / 2
+        return self.gain_error_cost - self.infidelity > _FRAGILE
 
     def _result_rows(self) -> list[tuple[str, str]]:
         figures, relaxes = self.summary(), self.total_infidelity is not None
         shown = self.goal.written
         aim = f"aimed for at least {shown(self.at_least)}"
+        aim += " before relaxation" * (relaxes and self.worst_value < self.at_least)
         rows = [("Value", f"{shown(self.value)} (simulated); {aim}")]
         if relaxes:
             rows.append(("", f"{shown(figures['value_without_relaxation'])} without relaxation"))
@@ -90,7 +91,7 @@ class SignalPulse(RefinedPulse):
         if self.designed_for.uncertainty:
             rows.append(("", f"{shown(self.worst_value)} at the worst error found"))
         bound = f"{shown(self.upper_bound)} (sorted eigenvalues; proven without relaxation)"
-        if not self.goal.offset:
+        if not self.goal.offset and self.upper_bound > 0:
             bound += f"; this pulse gives {100 * self.value / self.upper_bound:.4g} %"
         return [*rows, ("Upper bound", bound)]
 

@@ -171,7 +171,8 @@ def _peak(problem: Problem, progress: Progress | None) -> RefinedPulse:
     The curve can have several peaks. So the usual aims are all tried, and then the gaps on both
     sides of the best are halved twice, in the root of the infidelity.
     """
-    limits = [*_limits(problem, None, None), 1.0001 * problem.resting_infidelity]  # and no pulse
+    no_pulse = max(1.0001 * problem.resting_infidelity, LEAST_SHORTFALL)
+    limits = [*_limits(problem, None, None), no_pulse]
     shares, found = _shares(progress, len(limits) + 4), dict[float, RefinedPulse]()
 
     def best() -> float:

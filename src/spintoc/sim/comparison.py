@@ -11,7 +11,7 @@ from spintoc.evolution.uncoupled import uncoupled_rotations
 from spintoc.goals.gate import GateGoal
 from spintoc.goals.goal import Goal
 from spintoc.goals.parsing import gate_goal
-from spintoc.goals.purpose import counterparts
+from spintoc.goals.purpose import counterparts, namesakes
 from spintoc.goals.sequence import SequenceGoal
 from spintoc.goals.states import StateGoal
 from spintoc.hardware.setup import Setup
@@ -129,7 +129,8 @@ def warn_of_padding(waveform: Waveform, system: SpinSystem) -> None:
 
 
 def _couplings_differ(designed: SpinSystem, sample: SpinSystem) -> bool:
-    if (sources := counterparts(sample.spins, designed.spins)) is None:
+    sources = namesakes(sample, designed) or counterparts(sample.spins, designed.spins)
+    if sources is None:
         return False  # other nuclei are reported where the target is looked up
     expected = designed.couplings[np.ix_(sources, sources)]
     unlike = sample.gammas[:, None] != sample.gammas  # a group's inner couplings do nothing

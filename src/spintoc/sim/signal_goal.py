@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, TypeAlias
 
@@ -25,7 +25,9 @@ from spintoc.sim.lines import nearest_line
 from spintoc.sim.preparation import Initial, state_in
 from spintoc.spins.hamiltonian import Hamiltonian
 from spintoc.spins.nuclei import Spin
+from spintoc.spins.operators import without_residual_field
 from spintoc.spins.system import SpinSystem, indexed_pairs
+from spintoc.waveforms.waveform import AXES
 
 # The indices of the spins whose polarisation counts, a line's hertz, or a (d, d) observable.
 Measured: TypeAlias = tuple[int, ...] | float | Complexes
@@ -42,6 +44,7 @@ class SignalGoal(Goal):
         initial, transfer: the start, as `sim.preparation.state_in` takes them.
         measured, axis: what is read, and along x, y or z as 0, 1 or 2.
         words: all that, for a summary.
+        is_unsplit: whether a line counts whole, as if no residual field split it.
         least, most: the range of v that unitary evolution allows.
     """
 
@@ -55,6 +58,7 @@ class SignalGoal(Goal):
     measured: Measured
     axis: int
     words: str
+    is_unsplit: bool = True
     least: float = -1.0
     most: float = 1.0
 
@@ -95,10 +99,13 @@ class SignalGoal(Goal):
         return (self.most - value) / (self.most - self.least)
 
     def written(self, value: float) -> str:
-        """Write a value with four digits, or with more where it lies that near the bound."""
-        nearness = max(abs(self.shortfall(value)), 1e-7) if value != self.most else 1.0
-        digits = max(4, 2 - math.floor(math.log10(nearness)))
-        return f"{0.0 if abs(value) < 1e-9 * (self.most - self.least) else value:.{digits}g}"
+        """Write a value to four digits of its range, or to two of its distance from the bound."""
+        span = self.most - self.least
+        if abs(value) < 1e-9 * span:
+            return "0"
+        distance = max(abs(self.most - value), 1e-7 * span) if value != self.most else span
+        digits = 2 + math.ceil(math.log10(abs(value) / min(distance, span / 20)))
+        return f"{value:.{max(digits, 4)}g}"
 
     def start(self, model: Hamiltonian) -> Complexes:
         """Return x of the starting state (1 + x) / d, (size,)."""
@@ -113,8 +120,12 @@ class SignalGoal(Goal):
             each = zip(blocks.groups, blocks.kinds, strict=True)
             shares = [len({*group} & {*measured}) / (count * j) for group, (count, j) in each]
             return np.asarray(shares @ blocks.operators[:, self.axis] / len(measured))
+        designed = Hamiltonian(self.sample, blocks)
+        if self.is_unsplit:
+            designed = Hamiltonian(without_residual_field(self.sample), blocks)
+            model = Hamiltonian(without_residual_field(model.system), blocks)
         # The line moves to the mean frequency at which its own operator turns on this sample.
-        own = nearest_line(Hamiltonian(self.sample, blocks), measured, self.axis)
+        own = nearest_line(designed, measured, self.axis)
         turning = blocks.times(model.free, own) - blocks.times(own, model.free)
         speed = blocks.inner(own, turning).real / (blocks.inner(own, own).real or 1.0)
         return 2 * nearest_line(model, float(speed) / math.tau, self.axis)
@@ -168,6 +179,26 @@ class SignalGoal(Goal):
         if ours != theirs:
             raise InputError(f"The target is for {self.sample}, not {sample}. Name it anew.")
 
+    def onto(self, sources: Sequence[int]) -> "SignalGoal":
+        """Return the goal for the same spins in another order."""
+        if sorted(sources) != list(range(self.spin_count)):
+            super().onto(sources)  # which refuses
+        if list(sources) == sorted(sources):
+            return self
+
+        def moved(part: Any) -> Any:
+            if isinstance(part, np.ndarray):
+                axes = [*sources, *(len(sources) + k for k in sources)]
+                return _as_tensor(part, self.sample).transpose(axes).reshape(part.shape)
+            return tuple(map(sources.index, part)) if isinstance(part, tuple) else part
+
+        initial, measured = moved(self.initial), moved(self.measured)
+        return replace(self, sample=self.sample.subset(sources), initial=initial, measured=measured)
+
+    def largest_shift(self, angles: Floats, spins: SpinNumbers) -> float:
+        """Claim no bound: a gyromagnetic ratio also sets the thermal state and the signal."""
+        return math.pi / 2
+
     def describe(self, names: Sequence[str]) -> str:
         """Say what is read, and from which start."""
         return self.words
@@ -188,7 +219,7 @@ class SignalGoal(Goal):
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any]) -> "SignalGoal":
-        """Undo `to_data`, and try the result."""
+        """Check and undo `to_data`."""
         given, stored = {key: data[key] for key in _FIELDS}, data["sample"]
         given["sample"] = SpinSystem(
             [Spin(**spin) for spin in stored["spins"]],
@@ -201,13 +232,43 @@ class SignalGoal(Goal):
             elif isinstance(given[key], list):
                 given[key] = tuple(given[key])
         goal = cls(**given)
-        model = Hamiltonian.of(goal.sample, goal.labels)
-        if not goal.least < goal.most or not np.isfinite(goal.values(model, goal.start(model))):
-            raise ValueError("its signal has no range")
+        initial, sample = goal.initial, goal.sample
+        checks = {
+            "initial": initial in AXES if isinstance(initial, str) else _fits(initial, sample),
+            "singlet": not isinstance(initial, tuple) or len(initial) == 2,
+            "transfer": goal.transfer in ("sudden", "adiabatic"),
+            "measured": goal.is_line or _fits(goal.measured, sample),
+            "axis": goal.axis in range(3),
+            "range": -math.inf < goal.least < goal.most < math.inf,
+        }
+        for name in (name for name, holds in checks.items() if not holds):
+            raise ValueError(f"its signal's {name} is impossible")
         return goal
 
 
-_FIELDS = ("sample", "initial", "transfer", "measured", "axis", "words", "least", "most")
+_FIELDS = (
+    "sample",
+    "initial",
+    "transfer",
+    "measured",
+    "axis",
+    "words",
+    "is_unsplit",
+    "least",
+    "most",
+)
+
+
+def _as_tensor(matrix: Complexes, sample: SpinSystem) -> Complexes:
+    """Give each spin an axis for its rows, and then each one for its columns."""
+    return matrix.reshape([levels(j) for j in sample.spin_numbers] * 2)
+
+
+def _fits(part: Any, sample: SpinSystem) -> bool:
+    """Say whether a stored start or observable is a matrix on a sample, or some of its spins."""
+    if isinstance(part, np.ndarray):
+        return part.shape == (sample.dimension,) * 2 and bool(np.isfinite(part).all())
+    return isinstance(part, tuple) and 0 < len(part) == len({*part} & {*range(len(sample))})
 
 
 def _symmetry(part: Initial | Measured, sample: SpinSystem) -> list[Hashable]:
@@ -215,7 +276,7 @@ def _symmetry(part: Initial | Measured, sample: SpinSystem) -> list[Hashable]:
     count = len(sample)
     if not isinstance(part, np.ndarray):  # the thermal state and a line treat all spins alike
         return [isinstance(part, tuple) and index in part for index in range(count)]
-    tensor = part.reshape([levels(j) for j in sample.spin_numbers] * 2)
+    tensor = _as_tensor(part, sample)
     # A thermal state differs from the fully mixed one only in its sixth digit.
     varying = abs(part - np.trace(part) / len(part) * np.eye(len(part))).max()
 

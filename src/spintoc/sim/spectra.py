@@ -18,11 +18,12 @@ from spintoc.sim import magnetometer
 from spintoc.sim.comparison import warn_of_mismatch
 from spintoc.sim.dc_sweeps import acquired_samples, checked_seed, ensemble
 from spintoc.sim.lines import band, lines, observable, usual_rate
-from spintoc.sim.preparation import prepared
+from spintoc.sim.preparation import Initial, as_initial, prepared
+from spintoc.sim.signal_goal import SignalGoal
 from spintoc.sim.simulation import playable
 from spintoc.spins.hamiltonian import Hamiltonian
 from spintoc.units import positive_si, si_array
-from spintoc.waveforms.waveform import AXES, WaveformLike, axis_index
+from spintoc.waveforms.waveform import AXES, WaveformLike, as_waveform, axis_index
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +88,7 @@ def spectrum(
         warn("--transfer has no effect on spins without coupling (in Python, transfer=).")
     if waveform is not None:
         state = _after(setup, model, state, waveform, progress)
+        _warn_of_other_start(waveform, as_initial(setup.system, transfer, initial), transfer, axis)
     table, seen = lines(model, state, axis), observable(model, axis)
     if not len(table):
         warn(_why_nothing(model, state, axis))
@@ -153,6 +155,23 @@ def _after(
     scales, weights = ensemble(setup, drive)
     playing = through(setup.chain, model, setup.played(drive), scales, progress)
     return np.asarray(weights @ playing.states(state))
+
+
+def _warn_of_other_start(
+    waveform: WaveformLike, initial: Initial, transfer: str, axis: int
+) -> None:
+    """Say so if a pulse for a signal is played on another state, or read along another axis."""
+    purpose = as_waveform(waveform).purpose
+    goal = purpose.goal if purpose else None
+    if not isinstance(goal, SignalGoal):
+        return
+    ours, theirs = (sorted(s) if isinstance(s, tuple) else s for s in (initial, goal.initial))
+    is_same = np.array_equal(ours, theirs) and transfer == goal.transfer
+    if not is_same or (goal.is_line and axis != goal.axis):
+        warn(
+            f"The pulse is for the {goal.words}. Unless you mean to try another, give the same "
+            "--initial, --transfer and --detect."
+        )
 
 
 def _why_nothing(model: Hamiltonian, state: Complexes, axis: int) -> str:

@@ -58,7 +58,7 @@ class QuasiNewton:
         penalties = np.maximum(self._multipliers, 1e-3) / self._wanted
         # A stage may end just outside. Too high a multiplier then pushes it over the line.
         for _ in range(_RESCUES):
-            is_behind = self._passed is None or self._passed.length > 1.003 * end.score
+            is_behind = self._shortest > 1.003 * end.score
             if not (is_behind and 1 < end.infidelity / self._settings.passing < _WORTH_RESCUE):
                 break
             self._multipliers *= 1.5
@@ -70,9 +70,7 @@ class QuasiNewton:
         settings, penalty = self._settings, stiffness / self._scaled.way**2
 
         def lagrangian(variables: Floats) -> tuple[float, Floats]:
-            if settings.cancelled[0] or (
-                self._passed and self._cost(self._passed.length) <= enough
-            ):
+            if settings.cancelled[0] or self._cost(self._shortest) <= enough:
                 return 0.0, 0 * variables  # the lowest value there is, so L-BFGS-B stops
             settings.spent[0] += settings.work / 2
             return self._lagrangian(variables * self._unit, penalty)
@@ -113,14 +111,17 @@ class QuasiNewton:
     def _visited(self, x: Floats) -> tuple[Candidate, Point]:
         """Evaluate a candidate, and keep it if it is the shortest so far that passes."""
         start = self._start
-        point = self._evaluate(x := np.clip(_into_ball(x, self._in_ball), start.low, start.high))
+        x = np.clip(_into_ball(x, self._in_ball), start.low, start.high)
+        point = self._evaluate(x)
         worst = float(abs(point.infidelities).max())
         here = Candidate(x, start.low, start.high, start.shares, infidelity=worst)
-        if worst <= self._settings.passing and not (
-            self._passed and self._passed.score < here.length
-        ):
+        if worst <= self._settings.passing and here.length <= self._shortest:
             self._passed = replace(here, score=here.length)
         return here, point
+
+    @property
+    def _shortest(self) -> float:
+        return self._passed.score if self._passed else math.inf
 
     def _cost(self, length: float) -> float:
         return length * float(self._domain.cost[-1])

@@ -59,8 +59,9 @@ class ScaledProblem:
         self.way, self._slack = _way_and_slack(problem)
         spins = scaled_spins(problem, self.rate, self._slack)
         self.spins = spins._replace(rows=spins.rows + 3 * len(self._rest_steps))
-        self.limit = problem.headroom * self.squared_residual(problem.max_infidelity)
-        self.allowed = 0.985 * self.limit / problem.searched[2]
+        asked = self.squared_residual(problem.max_infidelity)
+        self.limit = problem.headroom * asked
+        self.allowed = 0.985 * problem.headroom * asked / problem.searched[2]
         self.variants = len(setup.uncertainty.samples(problem.searched[0]))
         self.cases = self._first_cases()
         self.budget = 1.3e6 if problem.goal.is_local else 6e6

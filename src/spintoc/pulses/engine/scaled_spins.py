@@ -35,21 +35,21 @@ def scaled_spins(problem: Problem, rate: float, slack: float = 0.0) -> Spins:
         return Spins(1, -models[0].gammas / fastest, signal=signal)
     halves = [_as_halves(sample) for sample in samples]
     rates = -halves[0].gammas / fastest
-    couplings = np.array([free_hamiltonian(each) for each in halves]) / rate
+    couplings = np.array([free_hamiltonian(each) for each in halves])
     left, right, free = goal.residual(system.spin_numbers)
     inside = joint(multiplets(round(2 * j), 0.5)[j][0].astype(complex) for j in system.spin_numbers)
     left, right = inside @ left, inside @ right
     is_whole_gate = isinstance(goal, Operation) and not goal.ignored
     if is_whole_gate and system.spin_numbers == (0.5, 0.5):
-        return Spins(15, rates, pair=Pair(as_rotation(left), 2 * couplings[:, 0, 0].real))
-    energies, levels = np.linalg.eigh(couplings)
+        return Spins(15, rates, pair=Pair(as_rotation(left), 2 * couplings[:, 0, 0].real / rate))
+    energies, levels = np.linalg.eigh(couplings / rate)
     # A free matrix may have any complex factor, so it gives two real directions.
     size = left.shape[1] * right.shape[1]
     free = np.ascontiguousarray(free.swapaxes(1, 2)).reshape(len(free), size)
     dense = Dense(
         energies=energies,
         levels=np.ascontiguousarray(levels.conj(), dtype=complex),
-        generators=-1j * couplings.conj(),
+        generators=np.asarray(-1j * couplings.conj() / rate, dtype=complex),
         bras=np.ascontiguousarray(left.conj(), dtype=complex),
         kets=np.ascontiguousarray(right.T, dtype=complex),
         free=np.concatenate([free, 1j * free]).view(float),
