@@ -10,6 +10,7 @@ import spintoc
 
 if __name__ == "__main__":
     spintoc.design("1H,13C", "X,I", coil_limit=5e-4, coupling=10.0, max_infidelity=1e-2)
+    spintoc.design("1H,13C", None, 5e-4, from_="z,z", to="x,y", rise_time=1e-6)
     spintoc.design("1H,13C", None, 5e-4, from_="z,z", to="x,y")
     print("| Options | Record, µs | Ours, µs | Ratio | Replayed | Time |")
     for family, record, options in records():
