@@ -85,7 +85,7 @@ def _searched(
         guesses = [1.2 * start.duration] if len(start) else guesses
     results = []
     for guess in guesses:
-        attempt = replace(twin, searched=replace(twin.searched, guess=guess))
+        attempt = replace(twin, searched=replace(twin.searched, guess=guess)) if guess else twin
         results.append(search(attempt, bound, progress, start))
         if results[-1][0].passes:
             break

@@ -15,7 +15,6 @@ import numpy as np
 from spintoc.pulses.engine.arrays import Domain, Slots, new_point, step_work, sweep_work
 from spintoc.pulses.engine.candidate import Candidate
 from spintoc.pulses.engine.descent import USUAL_PENALTY, Settings, descend
-from spintoc.pulses.engine.quasi_newton import QuasiNewton
 from spintoc.pulses.engine.scaled_problem import COARSE, ScaledProblem
 from spintoc.pulses.engine.workers import Workers
 
@@ -151,6 +150,8 @@ class Optimiser:
     def _run(self, start: Candidate, slots: Slots, settings: Settings) -> Candidate:
         spins = self.scaled.spins
         if spins.signal:
+            from spintoc.pulses.engine.quasi_newton import QuasiNewton  # loads scipy.optimize
+
             return QuasiNewton(self.scaled, start, slots, _domain(start), settings).run()
         penalties = np.full(len(self.scaled.cases), USUAL_PENALTY / settings.passing)
         if start.penalties is not None:  # cases may have been added since
