@@ -87,8 +87,7 @@ def allowed_shortfall(goal: SignalGoal, at_least: QuantityLike | None) -> float:
         raise InputError(
             f"No pulse gives more than {goal.most:.9g} for the {goal.words}: that is the bound "
             "from sorted eigenvalues, without relaxation. Ask for less, or leave out --at-least to "
-            "aim for "
-            f"{100 * USUAL_SHARE:g} % of it."
+            f"aim for {100 * USUAL_SHARE:g} % of it."
         )
     if goal.shortfall(value) >= 1:
         raise InputError(f"at least: every pulse gives {value:g} or more. Ask for a higher value.")
@@ -99,11 +98,8 @@ def _measured(sample: SpinSystem, given: Any, axis: int) -> tuple[Measured, str]
     """Read a name, a frequency or a matrix; also return all but a frequency in words."""
     if isinstance(given, str) and (named := _named_spins(sample, given.strip())):
         return named, f"polarisation of {given.strip()} along {AXES[axis]}"
-    if (
-        is_qutip(given)
-        or isinstance(given, list | tuple)
-        or np.ndim(getattr(given, "magnitude", given))
-    ):
+    numbers = getattr(given, "magnitude", given)
+    if is_qutip(given) or isinstance(given, list | tuple) or np.ndim(numbers):
         return _as_observable(sample, given), "expectation value of the observable given"
     try:
         return to_si(given, "frequency", "maximise"), ""

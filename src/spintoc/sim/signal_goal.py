@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
 from typing import Any, ClassVar, TypeAlias
 
@@ -148,9 +148,8 @@ class SignalGoal(Goal):
         """Follow the state itself if it relaxes, since the couplings change how fast it does."""
         model = playing.hamiltonian
         start = self.start(model)
-        states = (
-            playing.states(start) if model.rates.any() else model.blocks.turned(unitaries, start)
-        )
+        relaxes = model.rates.any()
+        states = playing.states(start) if relaxes else model.blocks.turned(unitaries, start)
         return np.asarray(self.shortfall(self.values(model, states, weights)))
 
     def score(
@@ -206,7 +205,7 @@ class SignalGoal(Goal):
     def to_data(self) -> dict[str, Any]:
         """Return the fields, with the sample spin by spin."""
         sample = self.sample
-        data = {"kind": self.kind, **vars(self)}
+        data = {field.name: getattr(self, field.name) for field in fields(self)}
         data["sample"] = {
             "spins": [asdict(spin) for spin in sample.spins],
             "couplings_Hz": [[*pair, j] for pair, j in indexed_pairs(sample.couplings).items()],
@@ -215,12 +214,13 @@ class SignalGoal(Goal):
         for key in ("initial", "measured"):
             if isinstance(data[key], np.ndarray):
                 data[key] = matrices_to_data(data[key])
-        return {key: data[key] for key in ("kind", *_FIELDS)}
+        return {"kind": self.kind, **data}
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any]) -> "SignalGoal":
         """Check and undo `to_data`."""
-        given, stored = {key: data[key] for key in _FIELDS}, data["sample"]
+        given = {field.name: data[field.name] for field in fields(cls)}
+        stored = data["sample"]
         given["sample"] = SpinSystem(
             [Spin(**spin) for spin in stored["spins"]],
             {(i, j): hertz for i, j, hertz in stored["couplings_Hz"]},
@@ -241,22 +241,9 @@ class SignalGoal(Goal):
             "axis": goal.axis in range(3),
             "range": -math.inf < goal.least < goal.most < math.inf,
         }
-        for name in (name for name, holds in checks.items() if not holds):
-            raise ValueError(f"its signal's {name} is impossible")
+        if faults := [name for name, holds in checks.items() if not holds]:
+            raise ValueError(f"its signal's {faults[0]} is impossible")
         return goal
-
-
-_FIELDS = (
-    "sample",
-    "initial",
-    "transfer",
-    "measured",
-    "axis",
-    "words",
-    "is_unsplit",
-    "least",
-    "most",
-)
 
 
 def _as_tensor(matrix: Complexes, sample: SpinSystem) -> Complexes:
