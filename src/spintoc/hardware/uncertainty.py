@@ -55,8 +55,7 @@ class Uncertainty:
         if not self.coupling_error:
             return []
         groups = system.changed(relaxation_time=None).blocks().groups
-        owners = [name for name, (_, count) in system.entries.items() for _ in range(count)]
-        group_of = {owners[index]: group for group in groups for index in group}
+        group_of = {system.owners[index]: group for group in groups for index in group}
         sets = defaultdict(list)
         for pair in system.pairs:
             sets[frozenset(group_of[name] for name in pair)].append(pair)

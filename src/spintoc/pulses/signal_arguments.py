@@ -10,7 +10,7 @@ from spintoc.aliases import Complexes, MatrixLike, QuantityLike
 from spintoc.errors import InputError, warn
 from spintoc.evolution.propagation import as_matrices
 from spintoc.hardware.setup import Setup
-from spintoc.sim.lines import lines, observable
+from spintoc.sim.lines import line_frequencies
 from spintoc.sim.preparation import Initial, as_initial
 from spintoc.sim.signal_bound import value_range
 from spintoc.sim.signal_goal import Measured, SignalGoal
@@ -112,11 +112,10 @@ def _measured(sample: SpinSystem, given: Any, axis: int) -> tuple[Measured, str]
 
 def _names(sample: SpinSystem) -> dict[str, tuple[int, ...]]:
     """Return the spins that each name stands for: an entry's, and else a species'."""
-    names: dict[str, tuple[int, ...]] = {}
-    first = 0
-    for name, (_, count) in sample.entries.items():
-        names[name] = tuple(range(first, first + count))
-        first += count
+    names = {
+        name: tuple(k for k, owner in enumerate(sample.owners) if owner == name)
+        for name in sample.entries
+    }
     for spin in sample.spins:
         alike = tuple(k for k, other in enumerate(sample.spins) if other.name == spin.name)
         names.setdefault(spin.name, alike)
@@ -155,8 +154,7 @@ def _line(sample: SpinSystem, asked: float, axis: int) -> tuple[float, bool]:
     has split into those.
     """
     for system in (sample, without_residual_field(sample)):
-        model = Hamiltonian.of(system)
-        found = lines(model, observable(model, axis), axis)[:, 0]
+        found = line_frequencies(Hamiltonian.of(system), axis)
         distances = abs(found - asked)
         nearest, second = np.sort(np.append(distances, [np.inf, np.inf]))[:2]
         if nearest <= max(_NEAR_HERTZ, _NEAR_SHARE * abs(asked)) and second >= 2 * nearest:
@@ -178,8 +176,7 @@ def _line(sample: SpinSystem, asked: float, axis: int) -> tuple[float, bool]:
 
 
 def _no_line(sample: SpinSystem, asked: float, axis: int) -> InputError:
-    model = Hamiltonian.of(sample)
-    found = lines(model, observable(model, axis), axis)[:, 0]
+    found = line_frequencies(Hamiltonian.of(sample), axis)
     if not len(found):
         return InputError(
             f"{sample} has no line. Couple two different species, as with --coupling."

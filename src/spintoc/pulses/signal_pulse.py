@@ -148,10 +148,11 @@ def despite_relaxation(problem: Problem, progress: Progress | None) -> SignalPul
 def _corners(setup: Setup) -> list[Setup]:
     """Return the set-up at each corner of its ranges of error."""
     chain, doubts = setup.chain, setup.uncertainty
+    samples = doubts.samples(setup.system)
     return [
         replace(
             setup, system=sample, chain=chain.changed(gain_error=(1 + chain.gain_error) * g - 1)
         )
         for g in doubts.extreme_gains()
-        for sample in doubts.samples(setup.system)
+        for sample in samples
     ]

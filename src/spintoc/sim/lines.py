@@ -51,10 +51,15 @@ def lines(model: Hamiltonian, state: Complexes, axis: int = 2) -> Floats:
     return np.column_stack([hertz, abs(amplitudes), np.angle(amplitudes)])[present]
 
 
+def line_frequencies(model: Hamiltonian, axis: int) -> Floats:
+    """Return the hertz of every line that some state shows along an axis, (lines,)."""
+    return lines(model, observable(model, axis), axis)[:, 0]
+
+
 def nearest_line(model: Hamiltonian, hertz: float, axis: int = 2) -> Complexes:
     """Return the part of the signal's operator that makes the line nearest to a frequency."""
     seen = observable(model, axis)
-    if not len(found := lines(model, seen, axis)[:, 0]):
+    if not len(found := line_frequencies(model, axis)):
         return 0 * seen
     lowest = found[abs(found - hertz).argmin()]
     return band(model, seen, lowest, lowest + _SAME_HERTZ)

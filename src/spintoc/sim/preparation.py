@@ -113,7 +113,7 @@ def turn_from_z(direction: Floats) -> Floats:
 
 def _singlet_pair(system: SpinSystem, names: str | None) -> list[int]:
     """Return the two spins named; by default the only two, or the only two of one species."""
-    owners = [name for name, (_, count) in system.entries.items() for _ in range(count)]
+    owners = system.owners
     if names:
         pair: list[int] = []
         for name in map(str.strip, names.split(",")):

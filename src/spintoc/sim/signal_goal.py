@@ -120,12 +120,12 @@ class SignalGoal(Goal):
             each = zip(blocks.groups, blocks.kinds, strict=True)
             shares = [len({*group} & {*measured}) / (count * j) for group, (count, j) in each]
             return np.asarray(shares @ blocks.operators[:, self.axis] / len(measured))
-        designed = Hamiltonian(self.sample, blocks)
+        sample = self.sample
         if self.is_unsplit:
-            designed = Hamiltonian(without_residual_field(self.sample), blocks)
+            sample = without_residual_field(sample)
             model = Hamiltonian(without_residual_field(model.system), blocks)
         # The line moves to the mean frequency at which its own operator turns on this sample.
-        own = nearest_line(designed, measured, self.axis)
+        own = nearest_line(Hamiltonian(sample, blocks), measured, self.axis)
         turning = blocks.times(model.free, own) - blocks.times(own, model.free)
         speed = blocks.inner(own, turning).real / (blocks.inner(own, own).real or 1.0)
         return 2 * nearest_line(model, float(speed) / math.tau, self.axis)

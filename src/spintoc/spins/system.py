@@ -117,6 +117,11 @@ class SpinSystem:
         return tuple(spin.spin for spin in self.spins)
 
     @property
+    def owners(self) -> list[str]:
+        """The name of the entry that each spin belongs to."""
+        return [name for name, (_, count) in self.entries.items() for _ in range(count)]
+
+    @property
     def dimension(self) -> int:
         """The number of levels, d."""
         return math.prod(map(levels, self.spin_numbers))

@@ -31,6 +31,7 @@ from spintoc.pulses.pulse import Pulse
 from spintoc.pulses.refined import RefinedPulse
 from spintoc.pulses.signal_pulse import SignalPulse
 from spintoc.runtime.atomic_files import write_text
+from spintoc.sim.signal_goal import SignalGoal
 from spintoc.units import Kind, positive_si, to_si
 from spintoc.waveforms.events import Event
 from spintoc.waveforms.waveform import Waveform
@@ -40,7 +41,7 @@ _FORMAT_1_RECIPE = {"phase", "amplitude_error", "setup", "max_infidelity"}
 # How a recipe's values are read. Those in APART are checked as they become part of the set-up.
 _RECIPE: dict[str, Callable[[Any], Any]] = {
     "phase": as_phase,
-    "max_infidelity": partial(checked_infidelity, loosest=1.0),
+    "max_infidelity": partial(checked_infidelity, loosest=SignalGoal.loosest),
     "shortest": bool,
     "setup": setup_from_mapping,
     "goal": goal_from_data,

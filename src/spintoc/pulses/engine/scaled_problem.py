@@ -64,6 +64,7 @@ class ScaledProblem:
         self.allowed = 0.985 * problem.headroom * asked / problem.searched[2]
         self.variants = len(setup.uncertainty.samples(problem.searched[0]))
         self.cases = self._first_cases()
+        self._first_count = len(self.cases)
         self.budget = 1.3e6 if problem.goal.is_local else 6e6
         if problem.signal:
             self.budget = 2e7 if setup.uncertainty else 1e7
@@ -102,7 +103,7 @@ class ScaledProblem:
         # A long pulse could be right at the ends and the middle of a range, and wrong between.
         radians = setup.uncertainty.ranges * length
         added = min(int(1.5 * radians[3] + 0.5 * radians[:3].max()), 6)  # on each side
-        if added and len(self.cases) == len(self._first_cases()):
+        if added and len(self.cases) == self._first_count:
             shares = np.sin(np.linspace(0, math.pi / 2, added + 2)[1:-1])  # Chebyshev's nodes
             errors = np.outer([*shares, *-shares], np.ones(4))
             self.cases = np.vstack([self.cases, as_cases(setup.uncertainty.gains(errors))])

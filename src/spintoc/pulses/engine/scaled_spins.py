@@ -18,7 +18,7 @@ from spintoc.spins.operators import free_hamiltonian
 from spintoc.spins.system import SpinSystem, indexed_pairs
 
 
-def scaled_spins(problem: Problem, rate: float, slack: float = 0.0) -> Spins:
+def scaled_spins(problem: Problem, rate: float, slack: float) -> Spins:
     """Return the arrays, in a unit of time of 1 / `rate` seconds; `slack` is a signal's."""
     system, goal, _ = problem.searched
     fastest = float(abs(system.gammas).max())

@@ -31,7 +31,7 @@ _LONGEST_TURN = 1e5  # radians on one coil; beyond, no real gain is steady enoug
 # A joint gate starts at a field that parts the spins by this many turns, and uses no field that
 # turns them by more radians than this, where a CNOT is within 0.6 % of its bound.
 _FIRST_TURNS, _MOST_RADIANS = 10, 500
-_SELDOM = 0.01
+_SELDOM = 0.01  # of its time; a drive at its limit for less gains little from more field
 POOLS = ThreadpoolController()
 
 
